@@ -1,0 +1,33 @@
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real files, which is not part of the repository."""
+    if not REAL_DATA.is_dir():
+        pytest.skip("the real data is not in ../shared/data")
+    return REAL_DATA
+
+
+@pytest.fixture
+def x64():
+    """Float64, for tests that call the pure JAX functions."""
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture(scope="session")
+def demo_fit():
+    """The simulated demo, fitted once with the defaults."""
+    import epijax as ej
+
+    return ej.fit(ej.demo(), seed=0)
