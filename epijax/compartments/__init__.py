@@ -1,6 +1,14 @@
 """Compartment models, the scenarios they run under, and their solver."""
 
 from epijax.compartments.base import CompartmentModel
+from epijax.compartments.cases import CasesSEIR
+from epijax.compartments.closed_form import (
+    final_size,
+    herd_immunity_threshold,
+    overshoot,
+    peak_prevalence,
+    sir_solution,
+)
 from epijax.compartments.holding import HoldRt
 from epijax.compartments.models import SEIHR, SEIR, SIHR, SIR
 from epijax.compartments.scenarios import (
@@ -11,6 +19,7 @@ from epijax.compartments.scenarios import (
     Scenario,
     Temporary,
 )
+from epijax.compartments.sird import SIRD
 from epijax.compartments.solver import Trajectory, solve
 
 __all__ = [
@@ -18,6 +27,8 @@ __all__ = [
     "SEIR",
     "SIHR",
     "SIR",
+    "SIRD",
+    "CasesSEIR",
     "CompartmentModel",
     "Constant",
     "DailyPath",
@@ -27,5 +38,10 @@ __all__ = [
     "Scenario",
     "Temporary",
     "Trajectory",
+    "final_size",
+    "herd_immunity_threshold",
+    "overshoot",
+    "peak_prevalence",
+    "sir_solution",
     "solve",
 ]
