@@ -1,0 +1,1 @@
+"""Matplotlib figures; `epijax.report.plot` lists the public ones."""
