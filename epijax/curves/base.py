@@ -1,8 +1,7 @@
-"""What every curve of daily deaths, and every prior over such curves, provides."""
+"""What every curve of daily deaths provides."""
 
 import abc
 from collections.abc import Callable
-from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -21,9 +20,9 @@ class Curve(eqx.Module):
     def log_deaths(self, t: Float[Array, "*time"]) -> Float[Array, "*time"]:
         """log d(t), element by element."""
 
-    def log_daily(self, days: int) -> Float[Array, " day"]:
-        """log d at t = 0, 1, ..., days - 1. Override it where a grid allows a faster way."""
-        return self.log_deaths(jnp.arange(days, dtype=float))
+    def daily(self, days: int) -> Float[Array, " day"]:
+        """d at t = 0, 1, ..., days - 1. Override it where the grid allows a faster way."""
+        return self.deaths(jnp.arange(days, dtype=float))
 
     def deaths(self, t: Float[ArrayLike, "*time"]) -> Float[Array, "*time"]:
         """d(t), in people a day."""
@@ -71,38 +70,3 @@ class Scaled(Curve):
 
     def log_deaths(self, t: Float[Array, "*time"]) -> Float[Array, "*time"]:
         return self.curve.log_deaths(t) + jnp.log(self.factor)
-
-
-class Window(eqx.Module):
-    """What a prior may know of the series: its length and its mean level of daily deaths.
-
-    Both are arrays, so one compiled graph serves every series of up to `padded_days` days.
-    """
-
-    days: Float[Array, ""]
-    level: Float[Array, ""]
-    padded_days: int = eqx.field(static=True)
-
-
-class CurvePrior(eqx.Module):
-    """A family of curves, as a map from unconstrained numbers `z` to a curve.
-
-    Subclass it with a `name`, `size` and `curve`. Unless `log_density` is overridden, `z` is
-    standard normal, so `curve` both states the prior and draws from it.
-    """
-
-    name: eqx.AbstractClassVar[str]
-    #: Whether the posterior may have several modes, and so needs many starting points.
-    multimodal: ClassVar[bool] = True
-
-    @abc.abstractmethod
-    def size(self, window: Window) -> int:
-        """The length of `z`. It may depend on `window.padded_days` only."""
-
-    @abc.abstractmethod
-    def curve(self, z: Float[Array, " size"], window: Window) -> Curve:
-        """The curve at `z`."""
-
-    def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
-        """The normalised log prior density of `z`."""
-        return jnp.sum(jax.scipy.stats.norm.logpdf(z))

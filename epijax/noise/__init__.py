@@ -1,1 +1,18 @@
-"""noise."""
+"""Reporting noise that switches between regimes, and the Hamilton filter."""
+
+from epijax.noise.hamilton import Regimes, hamilton_filter, hamilton_log_likelihood
+from epijax.noise.priors import CountNoisePrior, PaperNoisePrior
+from epijax.noise.reports import Reports
+from epijax.noise.switching import ConstantNoise, CountNoise, Noise
+
+__all__ = [
+    "ConstantNoise",
+    "CountNoise",
+    "CountNoisePrior",
+    "Noise",
+    "PaperNoisePrior",
+    "Regimes",
+    "Reports",
+    "hamilton_filter",
+    "hamilton_log_likelihood",
+]

@@ -1,0 +1,59 @@
+"""What a prior over curves provides, so that the sampler needs to know no curve."""
+
+import abc
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from epijax.curves.base import Curve
+
+
+class Window(eqx.Module):
+    """What a prior may know of the series: its length and its mean level of daily deaths.
+
+    Both are traced, so one compiled graph serves every series of up to `padded_days` days.
+    """
+
+    days: Float[ArrayLike, ""]
+    level: Float[ArrayLike, ""]
+    padded_days: int = eqx.field(static=True)
+
+
+class CurvePrior(eqx.Module):
+    """A family of curves, as a map from unconstrained numbers `z` to a curve.
+
+    Subclass it with a `name`, `size` and `curve`. Unless `log_density` is overridden, `z` is
+    standard normal, so `curve` both states the prior and draws from it.
+    """
+
+    name: eqx.AbstractClassVar[str]
+    #: Whether z[0] scales the prior of the rest, a funnel that the sampler then straightens.
+    hierarchical: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def size(self, window: Window) -> int:
+        """The length of `z`. It may depend on `window.padded_days` only."""
+
+    @abc.abstractmethod
+    def curve(self, z: Float[Array, " size"], window: Window) -> Curve:
+        """The curve at `z`."""
+
+    def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
+        """The normalised log prior density of `z`."""
+        return jnp.sum(jax.scipy.stats.norm.logpdf(z))
+
+    def starts(
+        self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
+    ) -> Float[np.ndarray, "start size"]:
+        """Where to start the search for the mode, given a rough smooth of daily deaths."""
+        points = rng.normal(size=(16, self.size(window)))
+        points[0] = 0
+        return points
+
+    def trim(self, curves: Any, window: Window) -> Curve:
+        """Drop what was only padding from curves that have leading draw axes."""
+        return curves

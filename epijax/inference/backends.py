@@ -1,0 +1,89 @@
+"""Running regions on threads or on a Dask cluster. Each yields them as they finish."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+from concurrent import futures
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from epijax.data import RegionCounts
+from epijax.errors import InputError
+from epijax.inference.region import failure, fit_region
+from epijax.inference.result import RegionFit
+from epijax.inference.settings import Settings
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_threads(
+    regions: Iterable[RegionCounts], settings: Settings, workers: int
+) -> Iterator[RegionFit]:
+    """Threads share each compiled graph, and XLA releases the GIL while it runs."""
+    waiting = iter(regions)
+    pool = futures.ThreadPoolExecutor(workers)
+    running: set[futures.Future] = set()
+    try:
+        while True:
+            # A short queue keeps finished draws from piling up in memory.
+            fresh = itertools.islice(waiting, 2 * workers - len(running))
+            running |= {pool.submit(fit_region, counts, settings) for counts in fresh}
+            if not running:
+                return
+            done, running = futures.wait(running, return_when=futures.FIRST_COMPLETED)
+            yield from (future.result() for future in done)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _fit_on_worker(counts: RegionCounts, settings: Settings) -> RegionFit:
+    # As in a local run: BLAS rounds differently on several threads.
+    threadpool_limits(1, "blas")
+    return fit_region(counts, settings)
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            "Running on a cluster needs Dask. Install the extra from a clone of epijax: "
+            "pip install '.[dask]'"
+        ) from None
+    try:
+        return distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answered at {address} ({error}). Start one with `dask scheduler`, "
+            "or leave the address out to run here."
+        ) from None
+
+
+def on_cluster(
+    regions: Iterable[RegionCounts], settings: Settings, client: Any
+) -> Iterator[RegionFit]:
+    """Dask runs again what a lost worker held. `client` is a `Client` or a scheduler's address."""
+    if isinstance(client, str):
+        with _connect(client) as connected:
+            yield from on_cluster(regions, settings, connected)
+        return
+    from distributed import as_completed
+
+    running = {client.submit(_fit_on_worker, c, settings, pure=False): c for c in regions}
+    try:
+        for future in as_completed(running, loop=client.loop):
+            counts = running.pop(future)
+            try:
+                region = future.result()
+            except Exception as error:
+                region = failure(counts, error)
+            future.release()
+            yield region
+    finally:
+        client.cancel(list(running))

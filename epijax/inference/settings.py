@@ -1,0 +1,79 @@
+"""The settings that decide a fit's numbers, checked once."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import equinox as eqx
+
+from epijax.curves import CurvePrior
+from epijax.data.text import listing
+from epijax.errors import InputError
+
+CURVES = ("auto", "weibull", "sigmoid", "erf", "spline")
+
+
+def check_whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        rule = f"at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be a whole number, {rule}; got {value!r}.")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be {listing(choices, 'or')}; got {value!r}.")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """See `epijax.fit` for what each means."""
+
+    threshold: float = 25
+    curve: str | CurvePrior = "auto"
+    components: int | None = None
+    criterion: str = "bic"
+    preset: str | None = None
+    regimes: int = 2
+    draws: int = 500
+    chains: int = 4
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.threshold, Real) or not 0 <= self.threshold < math.inf:
+            raise InputError(f"threshold must be 0 or more deaths; got {self.threshold!r}.")
+        object.__setattr__(self, "threshold", float(self.threshold))
+        if not isinstance(self.curve, CurvePrior):
+            check_choice("curve", self.curve, CURVES)
+        check_choice("criterion", self.criterion, ("bic", "evidence"))
+        if self.preset is not None:
+            check_choice("preset", self.preset, ("paper",))
+        limits = {"regimes": (1, 4), "draws": (10, 10**6), "chains": (1, 256), "seed": (0,)}
+        if self.components is not None:
+            limits["components"] = (1, 6)
+            if self.curve not in ("auto", "weibull"):
+                raise InputError(
+                    "components counts the parts of a Weibull mixture: leave it out, or choose "
+                    "the curve 'weibull'."
+                )
+        for name, limit in limits.items():
+            object.__setattr__(self, name, check_whole(name, getattr(self, name), *limit))
+
+    @property
+    def paper(self) -> bool:
+        return self.preset == "paper"
+
+    def record(self) -> dict[str, Any]:
+        """As plain data. A user's own prior is described, not stored."""
+        record = {field.name: getattr(self, field.name) for field in fields(self)}
+        if isinstance(self.curve, CurvePrior):
+            record["curve"] = eqx.tree_pformat(self.curve, short_arrays=False)
+        return record
+
+    @classmethod
+    def restore(cls, record: dict[str, Any]) -> "Settings":
+        """Stored settings stand as they were, whatever the checks have since become."""
+        settings = cls()
+        vars(settings).update(record)
+        return settings

@@ -1,0 +1,26 @@
+"""Observations as counts over spans of days, padded to a fixed shape."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Int
+
+
+class Reports(eqx.Module):
+    """`count[i]` deaths were reported for the `span[i]` days whose `owner` is i.
+
+    A report of span 0 is padding. A day that no report covers has the owner `len(count)`.
+    """
+
+    count: Float[ArrayLike, " report"]
+    span: Float[ArrayLike, " report"]
+    owner: Int[ArrayLike, " day"]
+    #: The weekday of day 0, with Monday as 0.
+    first_weekday: Int[ArrayLike, ""]
+
+    def total(self, daily: Float[Array, " day"]) -> Float[Array, " report"]:
+        """Sum a daily series over each report's days."""
+        sums = jax.ops.segment_sum(
+            daily, self.owner, jnp.size(self.count) + 1, mode="promise_in_bounds"
+        )
+        return sums[:-1]
