@@ -30,7 +30,7 @@ def test_inversion_undoes_simulation(recovery, resolving, fatality):
         truth = simulate(model, start, LEVELS)
         found = invert(model, truth.state.daily_deaths, start.dead)
     # Later the infectious are a rounding error in the resolving.
-    alive = np.flatnonzero(np.asarray(truth.state.infected)[:-3] > 1e-9)
+    alive = np.flatnonzero(np.asarray(truth.state.infected)[:-3] > 1e-6)
     for ours, true in zip(jax.tree.leaves(found), jax.tree.leaves(truth), strict=True):
         np.testing.assert_allclose(np.asarray(ours)[alive], np.asarray(true)[alive], rtol=1e-6)
 

@@ -1,0 +1,51 @@
+"""Whether a series such as mobility moves ahead of transmission, or behind it."""
+
+import numpy as np
+import pandas as pd
+
+from epijax.analysis.draws import require_whole
+from epijax.data.text import find, listing
+from epijax.errors import InputError
+
+_LEAST_PAIRS = 14
+
+
+def lead_lag(
+    transmission: pd.DataFrame, mobility: pd.DataFrame, *, longest: int = 42
+) -> pd.DataFrame:
+    """The correlation of mobility with Rt or β/γ `lead` days later: region, lead, correlation, days.
+
+    Both tables have a row per date and a column per region. At a positive `lead`, mobility moves
+    first. The correlation is of ranks, so that the wild first days of an implied Rt do not decide
+    it, and is NaN with under 14 pairs of days. It describes timing, and shows no cause.
+    """
+    require_whole("longest", longest)
+    for name, table in (("transmission", transmission), ("mobility", mobility)):
+        if not isinstance(table.index, pd.DatetimeIndex) or not table.index.is_unique:
+            raise InputError(f"Give {name} as a table with a row per date and a column per region.")
+    rows = []
+    for region in transmission:
+        match = find(str(region), map(str, mobility))
+        if match is None:
+            continue
+        moves = mobility.rename(columns=str)[match]
+        for lead in range(-longest, longest + 1):
+            both = {"rt": transmission[region], "moves": moves.shift(lead, freq="D")}
+            pairs = pd.DataFrame(both).dropna()
+            usable = len(pairs) >= _LEAST_PAIRS and pairs.nunique().min() > 1
+            correlation = pairs["rt"].corr(pairs["moves"], "spearman") if usable else np.nan
+            rows.append((region, lead, correlation, len(pairs)))
+    if not rows:
+        raise InputError(
+            f"No region has both series: there is transmission for {listing(transmission)}, and "
+            f"mobility for {listing(mobility)}. Make the names agree."
+        )
+    return pd.DataFrame(rows, columns=["region", "lead", "correlation", "days"])
+
+
+def best_leads(correlations: pd.DataFrame) -> pd.DataFrame:
+    """Each region's row of `lead_lag` with the highest correlation."""
+    known = correlations.dropna()
+    return known.loc[known.groupby("region", sort=False)["correlation"].idxmax()].reset_index(
+        drop=True
+    )

@@ -1,0 +1,31 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import spearmanr
+
+from epijax.analysis.mobility import best_leads, lead_lag
+from epijax.errors import InputError
+
+DATES = pd.date_range("2020-03-01", periods=90)
+WALK = np.random.default_rng(0).normal(size=110).cumsum()
+
+
+@pytest.mark.parametrize("lead", [9, -4])
+def test_a_known_lead_is_found_despite_gaps_and_spelling(lead):
+    rt = pd.DataFrame({"Italy": np.exp(WALK[10 - lead : 100 - lead]), "Peru": 1.0}, DATES)
+    mobility = pd.DataFrame({"ITALY": WALK[10:100]}, DATES).drop(DATES[::5])
+    table = lead_lag(rt, mobility, longest=12)
+    best = best_leads(table)
+    assert best[["region", "lead"]].values.tolist() == [["Italy", lead]]
+    assert best["correlation"].item() == pytest.approx(1)
+    same_day = spearmanr(rt["Italy"][mobility.index], mobility["ITALY"]).statistic
+    assert table.set_index("lead")["correlation"][0] == pytest.approx(same_day)
+
+
+def test_too_little_in_common():
+    rt = pd.DataFrame({"Italy": WALK[:90]}, DATES)
+    assert best_leads(lead_lag(rt, rt[:10], longest=2)).empty
+    with pytest.raises(InputError, match="No region has both"):
+        lead_lag(rt, rt.rename(columns={"Italy": "Spain"}))
+    with pytest.raises(InputError, match="a row per date"):
+        lead_lag(rt, rt.reset_index())
