@@ -1,0 +1,145 @@
+"""Charts as small SVG that stretches to any width while its text and strokes keep their size."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float
+from markupsafe import Markup, escape
+
+from epijax.report.chart import Area, Axis, Band, Chart, Dots, Layer, Rule, Shade, extent, runs
+from epijax.report.ticks import ticks
+
+# Marks are placed on a grid of whole numbers, about two to a pixel.
+_WIDTH, _HEIGHT = 1000, 500
+_TOLERANCE = 0.6
+
+Points = Float[np.ndarray, "point 2"]
+
+
+def figure(chart: Chart) -> Markup:
+    """The chart with its title, unit and legend, as HTML."""
+    x, y = chart.x, chart.y
+    marks = "".join(mark for layer in chart.layers for mark in _marks(layer, x, y))
+    keys = [_key(layer) for layer in chart.layers if layer.label]
+    beyond = "".join(_beyond(layer, x, y) for layer in chart.layers if isinstance(layer, Dots))
+    keys += ["<li>▲▼ Off the scale"] * bool(beyond)
+    keys += ["<li>The axis leaves out the most extreme days"] * chart.cut
+    return Markup(
+        f"<figure><figcaption><b>{escape(chart.title)}</b> {escape(y.label)}</figcaption>"
+        f'<svg class="chart" role="img" aria-label="{escape(chart.title)}">{_frame(x, y)}'
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none">{marks}</svg>'
+        f'{beyond}</svg><ul class="legend">{"".join(keys)}</ul></figure>'
+    )
+
+
+def sparkline(values: Float[np.ndarray, " day"]) -> Markup:
+    """A small filled curve with no axes."""
+    x, y = np.linspace(0, 200, len(values)), 50 - 48 * values / extent(0, values)[1]
+    outline = _simplified(np.column_stack([x, np.clip(np.nan_to_num(y, nan=50), 0, 50)]))
+    path = _path(np.vstack([[0, 50], outline, [200, 50]]))
+    return Markup(f'<svg viewBox="0 0 200 50" preserveAspectRatio="none"><path d="{path}"/></svg>')
+
+
+def _frame(x: Axis, y: Axis) -> str:
+    parts = ['<line class="base" x2="100%" y1="100%" y2="100%"/>']
+    for value, label in ticks(y):
+        at = f"{100 - 100 * y.position(value):.1f}%"
+        parts.append(f'<line x2="100%" y1="{at}" y2="{at}"/><text x="-6" y="{at}">{label}</text>')
+    for value, label in ticks(x):
+        at = f"{100 * x.position(value):.1f}%"
+        parts.append(f'<line class="base" x1="{at}" x2="{at}" y1="100%" y2="102%"/>')
+        parts += [_below(at, row, text) for row, text in enumerate(label.split("\n"))]
+    return "".join([*parts, _below("50%", 1, x.label) if x.label else ""])
+
+
+def _below(at: str, row: int, text: str) -> str:
+    return f'<text class="x" x="{at}" y="100%" dy="{14 + 14 * row}">{escape(text)}</text>'
+
+
+def _marks(layer: Layer, x: Axis, y: Axis) -> Iterator[str]:
+    def place(across: np.ndarray | float, up: np.ndarray | float) -> Points:
+        # Far enough out that the slope within the frame hardly changes.
+        height = np.clip(1 - y.position(up), -20, 20)
+        return np.column_stack(np.broadcast_arrays(_WIDTH * x.position(across), _HEIGHT * height))
+
+    def mark(kind: str, path: str) -> str:
+        return f'<path class="{kind}" color="{layer.color}" d="{path}"/>'
+
+    match layer:
+        case Band(across, quantiles):
+            lines = [place(across, column) for column in quantiles.T]
+            for index in range(len(lines) // 2):
+                yield mark("area", _between(lines[index], lines[-1 - index]))
+            median = lines[len(lines) // 2]
+            pieces = (_simplified(median[start:end]) for start, end in runs(_known(median)))
+            yield mark(_kind(layer), "".join(map(_path, pieces)))
+        case Area(across, low, high):
+            yield mark("area", _between(place(across, low), place(across, high)))
+        case Dots(across, up):
+            points = place(across, up)[np.abs(y.position(up) - 0.5) <= 0.5]
+            steps = np.diff(np.rint(points).astype(int), axis=0, prepend=0).tolist()
+            yield mark(_kind(layer), "".join(f"m{right} {down}h0" for right, down in steps))
+        case Shade(spans):
+            edges = np.rint(_WIDTH * x.position(spans)).astype(int).tolist()
+            yield mark("area", "".join(f"M{left} 0V{_HEIGHT}H{right}V0z" for left, right in edges))
+        case Rule(at, vertical):
+            left, top = place(at, at)[0]
+            yield mark("rule", f"M{left:.0f} 0V{_HEIGHT}" if vertical else f"M0 {top:.0f}H{_WIDTH}")
+
+
+def _kind(layer: Layer) -> str:
+    match layer:
+        case Band():
+            return "dashed" if layer.dashed else "line"
+        case Dots():
+            return "squares" if layer.square else "dots"
+        case Rule():
+            return "rule"
+    return "area"
+
+
+def _key(layer: Layer) -> str:
+    return f'<li><i class="{_kind(layer)}" style="color:{layer.color}"></i>{escape(layer.label)}'
+
+
+def _beyond(dots: Dots, x: Axis, y: Axis) -> str:
+    outside = np.abs(y.position(dots.y) - 0.5) > 0.5
+    return "".join(
+        f'<text class="x" x="{100 * x.position(across):.1f}%" y="{2 if up > y.high else 98}%" '
+        f'style="fill:{dots.color}">{"▲" if up > y.high else "▼"}<title>{up:,.0f}</title></text>'
+        for across, up in zip(dots.x[outside], dots.y[outside], strict=True)
+    )
+
+
+def _known(points: Points) -> np.ndarray:
+    return np.isfinite(points).all(axis=1)
+
+
+def _between(low: Points, high: Points) -> str:
+    return "".join(
+        _path(np.vstack([_simplified(low[start:end]), _simplified(high[start:end])[::-1]])) + "z"
+        for start, end in runs(_known(low) & _known(high))
+    )
+
+
+def _path(points: Points) -> str:
+    """Relative steps, which are short and compress well."""
+    left, top, *steps = np.diff(np.rint(points).astype(int), axis=0, prepend=0).ravel().tolist()
+    return f"M{left} {top}l{' '.join(map(str, steps or [0, 0]))}".replace(" -", "-")
+
+
+def _simplified(points: Points) -> Points:
+    """Few of the points, with none of the rest further than the tolerance from their polyline.
+
+    Douglas and Peucker's method, splitting all segments at once.
+    """
+    index, plane = np.arange(len(points)), points[:, 0] + 1j * points[:, 1]
+    keep = (index == 0) | (index == index[-1])
+    while True:
+        kept = keep.nonzero()[0]
+        error = np.abs(plane - np.interp(index, kept, plane[kept]))
+        worst = np.maximum.reduceat(error, kept)[keep.cumsum() - 1]
+        split = (error == worst) & (error > _TOLERANCE)
+        if not split.any():
+            return points[keep]
+        keep |= split

@@ -1,0 +1,66 @@
+"""The page's templates, and how they spell numbers, dates and statuses."""
+
+import math
+from typing import Any
+
+import jinja2
+
+from epijax import __version__
+from epijax.data.text import plural
+from epijax.report.charts import scenario_name, timing
+from epijax.report.ticks import spelled
+
+STATUSES = {
+    "ok": "ok",
+    "unconverged": "unconverged",
+    "too_few_deaths": "too few deaths",
+    "failed": "failed",
+}
+_MISSING = "–"
+_PARAMETERS = {
+    "recovery_rate": "recovery rate γ = {} a day",
+    "incubation_rate": "incubation rate σ = {} a day",
+    "discharge_rate": "discharge rate ζ = {} a day",
+    "fatality_rate": "fatality rate {} deaths per infection",
+    "hospitalized_share": "hospitalized share η = {}",
+    "waning_rate": "immunity lost at a rate of {} a day",
+}
+
+
+def known(value: Any) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
+
+
+def number(value: Any, decimals: int = 0) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", "−") if known(value) else _MISSING
+
+
+def about(value: float) -> str:
+    """Three significant digits: a scenario's deaths are not known to the last one."""
+    return number(float(f"{value:.3g}"), int(abs(value) < 10))
+
+
+def chance(share: float) -> str:
+    """Never 0% or 100%, which a finite sample of draws cannot show."""
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+
+
+def parameter(name: str, value: str) -> str:
+    if (name, value) == ("waning_rate", "0"):
+        return "lasting immunity"
+    return _PARAMETERS[name].format(value) if name in _PARAMETERS else f"{name} {value}"
+
+
+templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("epijax.report"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+templates.globals |= {"version": __version__, "STATUSES": STATUSES, "parameter": parameter}
+templates.filters |= {
+    function.__name__: function
+    for function in (number, about, chance, spelled, plural, scenario_name, timing)
+}
+templates.tests["known"] = known
