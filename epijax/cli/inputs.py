@@ -55,6 +55,12 @@ Where = Annotated[
     list[str] | None,
     _option("--where", "COLUMN=VALUE", "Keep only the rows with this value. Repeatable."),
 ]
+Sum = Annotated[
+    list[str] | None,
+    _option("--sum", "COLUMN", "Add up the rows that differ in this column. Repeatable."),
+]
+Encoding = Annotated[str | None, _option("--encoding", "NAME", "Of a text file, as cp1250.")]
+Decimal = Annotated[str | None, _option("--decimal", ".|,", "The decimal mark.")]
 Combine = Annotated[
     list[str] | None,
     _option("--combine", "'NAME=A + B - C'", "Make a region from others. Repeatable."),
@@ -74,6 +80,9 @@ def load_counts(
     date_format: DateFormat = None,
     sheet: Sheet = None,
     where: Where = None,
+    sum_over: Sum = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
     combine: Combine = None,
     *,
     quiet: bool = False,
@@ -91,11 +100,14 @@ def load_counts(
         "date_format": date_format,
         "sheet": sheet,
         "where": where or None,
+        "sum_over": sum_over or None,
+        "encoding": encoding,
+        "decimal": decimal,
     }
     if file is not None:
         counts = read(file, **options, warn=False)
     elif given := [name for name, value in options.items() if value is not None]:
-        flag = f"--{given[0].replace('_', '-')}"
+        flag = f"--{given[0].removesuffix('_over').replace('_', '-')}"
         raise InputError(f"{flag} describes a FILE, and none was given. Name one, or drop {flag}.")
     else:
         counts = demo()

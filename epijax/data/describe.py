@@ -11,10 +11,14 @@ from epijax.data.text import listing, plural, quote
 def brief(counts: Counts) -> str:
     """What was read in one line, and what to watch for in another."""
     facts = counts.reading.facts
-    found = [f"{role} {facts[role]}" for role in ("deaths", "regions", "dates") if role in facts]
+    found = [
+        f"{role} {facts[role]}"
+        for role in ("deaths", "regions", "dates", "sheet", "rows")
+        if role in facts
+    ]
     lines = ["; ".join([f"Read {counts.source}: {counts}", *found]) + "."]
     tallies = (
-        (len(counts.reading.skipped), "skipped row"),
+        (counts.reading.skipped_count, "skipped row"),
         (sum(int((one.deaths < 0).sum()) for one in counts.values()), "negative day"),
     )
     remarks = _notes(counts)
@@ -29,7 +33,9 @@ def in_full(counts: Counts) -> str:
     overview = counts.overview()
     overview["region"] = overview["region"].map(_printable)
     table = overview.to_string(index=False, na_rep="-", float_format="{:,.0f}".format)
-    skipped = [f"row {row}: {why}: {quote(text)}" for row, why, text in counts.reading.skipped]
+    skipped = [
+        f"row {row}: {why}: {quote(text)}" for row, why, text in counts.reading.skipped.to_numpy()
+    ]
     negative = [
         f"{_printable(one.name)}, {one.last[index]}: {one.deaths[index]:.10g}"
         for one in counts.values()

@@ -1,15 +1,12 @@
 """The record of how a table was understood."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any
 
-
-class Skipped(NamedTuple):
-    """A row that was not used: its number in the file, the reason, and how it begins."""
-
-    row: int
-    reason: str
-    text: str
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
 
 
 @dataclass
@@ -18,4 +15,24 @@ class Reading:
 
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    skipped: list[Skipped] = field(default_factory=list)
+    _skipped: list[tuple[NDArray[Any], str, pa.Array]] = field(default_factory=list, repr=False)
+
+    def skip(self, rows: NDArray[Any], reason: str, texts: pa.Array) -> None:
+        if len(rows):
+            self._skipped.append((rows, reason, texts))
+
+    @property
+    def skipped_count(self) -> int:
+        """How many rows were left out in whole or, in a wide table, in part."""
+        return len(np.unique(np.concatenate([[], *(rows for rows, _, _ in self._skipped)])))
+
+    @property
+    def skipped(self) -> pd.DataFrame:
+        """What was left out: the row's number in the file, the reason, and how it reads."""
+        blocks = [
+            pd.DataFrame({"row": rows, "reason": reason, "text": texts.to_pandas()})
+            for rows, reason, texts in self._skipped
+        ]
+        if not blocks:
+            return pd.DataFrame(columns=["row", "reason", "text"])
+        return pd.concat(blocks).sort_values("row", kind="stable", ignore_index=True)

@@ -49,7 +49,7 @@ def find(name: str, names: Iterable[str]) -> str | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def suggest(name: str, names: Iterable[str]) -> str:
+def suggest(name: str, names: Iterable[str], otherwise: str | None = None) -> str:
     """A sentence that offers the near matches of `name`, or else the first of `names`."""
     by_fold = {fold(other): other for other in names}
     folded = fold(name)
@@ -57,7 +57,7 @@ def suggest(name: str, names: Iterable[str]) -> str:
     near += difflib.get_close_matches(folded, by_fold, n=4)
     if near:
         return f"Did you mean {listing((by_fold[key] for key in dict.fromkeys(near)), 'or')}?"
-    return f"The choices are {listing(by_fold.values(), limit=12)}."
+    return otherwise or f"The choices are {listing(by_fold.values(), limit=12)}."
 
 
 def listing(names: Iterable[object], joint: str = "and", limit: int = 6) -> str:

@@ -1,0 +1,114 @@
+"""Whether values are running totals or counts per period, and whether two columns agree."""
+
+import itertools
+
+import numpy as np
+
+from epijax.data.tables import names
+from epijax.data.tables.measures import ask_which, subject
+from epijax.data.tables.records import Records
+from epijax.data.tables.table import Floats, Keys
+from epijax.data.text import plural, quote
+from epijax.errors import InputError
+
+
+def choose_deaths(records: Records, cumulative: bool | None) -> tuple[str, bool]:
+    """The column to use, and whether it is cumulative."""
+    distinct: dict[str, Floats] = {}
+    for name, values in records.values.items():
+        if not any(np.array_equal(values, other, equal_nan=True) for other in distinct.values()):
+            distinct[name] = values
+    name = next(iter(distinct))
+    if len(distinct) == 1:
+        return name, not records.listed and _is_cumulative(records, name, cumulative)
+
+    for total, new in itertools.permutations(distinct, 2) if len(distinct) == 2 else ():
+        steps = np.diff(distinct[total])
+        counts = distinct[new][1:]
+        compared = (np.diff(records.part) == 0) & ~np.isnan(steps + counts)
+        compared &= (steps != 0) | (counts != 0)
+        differ = int((compared & ~np.isclose(steps, counts)).sum())
+        twins = (
+            subject(total) == subject(new) and _named(new) is False and _named(total) is not False
+        )
+        if differ > (0.5 if twins else 0.1) * compared.sum() or not (twins or compared.any()):
+            continue
+        if cumulative is None:  # totals survive a missing day, unless they are mostly missing
+            cumulative = bool(np.isfinite(distinct[total]).sum() >= 0.9 * np.isfinite(counts).sum())
+        used, other = (total, new) if cumulative else (new, total)
+        if differ:
+            records.table.reading.notes.append(
+                f"{quote(used)} was used; {quote(other)} disagrees with it in "
+                f"{plural(differ, 'row')}, and --deaths-column chooses."
+            )
+        return used, cumulative
+    raise InputError(ask_which(list(distinct)))
+
+
+def _named(title: str) -> bool | None:
+    if names.says(title, names.CUMULATIVE):
+        return True
+    # "Within 28 days of a test" defines a death, and is not a period.
+    return False if names.says(names.without(title, names.DEFINITION), names.INCIDENT) else None
+
+
+def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
+    title, notes = records.titles[name], records.table.reading.notes
+    label = quote(title) if title else "The series"
+    values = records.values[name]
+    known = ~np.isnan(values)
+    looks, changes = _looks_cumulative(values[known], records.part[known])
+    named = _named(title)
+    if given is not None:
+        if looks is not None and looks != given and changes >= 30:
+            shape, flag = (
+                ("hardly ever falls", "--incident") if looks else ("often falls", "--cumulative")
+            )
+            notes.append(f"{label} {shape}: check that {flag} is right.")
+        return bool(given)
+    if named is False:
+        if looks and changes >= 30:
+            notes.append(f"{label} hardly ever falls: if it is a running total, give --cumulative.")
+        return False
+    if named and (looks is not False or changes < 10):
+        return True
+    if looks is None and names.says(title, names.TOTAL):
+        return True
+    if looks is None or named:
+        raise InputError(
+            f"{label} may hold running totals or counts per period: its name and its rises and "
+            "falls do not settle it. Say which with --cumulative or --incident."
+        )
+    if looks and 0 < changes < 10 and not names.says(title, names.TOTAL):
+        notes.append(f"{label} was read as running totals; if it is not, give --incident.")
+    return looks
+
+
+def _looks_cumulative(values: Floats, part: Keys) -> tuple[bool | None, int]:
+    """The verdict of the content, if it gives one, and the number of changes it rests on.
+
+    Counts per period fall about as often as they rise. Totals fall only when revised, seldom
+    twice running, and end near their peak.
+    """
+    within = np.diff(part) == 0
+    steps = np.diff(values) * within
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    changes = rises + falls
+    if not changes:
+        return (None if values.any() and within.sum() > 1 else True), 0
+    if not falls:
+        return True, changes
+    starts = np.r_[0, np.flatnonzero(~within) + 1]
+    peak = np.maximum.reduceat(values, starts).sum()
+    ending = values[np.r_[starts[1:], len(values)] - 1].sum() / peak if peak > 0 else 0.0
+    share, depth = falls / changes, -steps[steps < 0].sum() / max(steps[steps > 0].sum(), 1e-9)
+    sliding = ((steps[:-2] < 0) & (steps[1:-1] < 0) & (steps[2:] < 0)).sum() > 0.1 * falls
+    if (
+        ending >= 0.9
+        and not sliding
+        and (share <= 0.1 or (falls <= 2 and share <= 0.34 and depth <= 0.25))
+    ):
+        return True, changes
+    if (share >= 0.25 and depth >= 0.4) or (share > 0.1 and ending < 0.6):
+        return False, changes
+    return None, changes

@@ -1,0 +1,212 @@
+"""Which column, or which rows, hold the deaths."""
+
+import re
+import shlex
+from dataclasses import replace
+
+import numpy as np
+
+from epijax.data.tables import names
+from epijax.data.tables.layout import melt
+from epijax.data.tables.options import Options
+from epijax.data.tables.table import Absent, Column, Table, varies_within
+from epijax.data.tables.timeline import Timeline
+from epijax.data.text import find, fold, listing, quote
+from epijax.errors import InputError
+
+ROW_PER_DEATH = "a row per death"
+_KINDS = (names.CUMULATIVE, names.INCIDENT, names.TOTAL)
+
+
+def find_measures(
+    table: Table, timeline: Timeline, options: Options
+) -> tuple[Table, Timeline, dict[str, str]]:
+    """The table in long form, and the columns that may hold the deaths.
+
+    Each column comes with the name that describes it, which for a column "value" is the label
+    of its rows. Several are returned when only their content can tell whether they agree.
+    """
+    taken = set(timeline.used)
+    if options.region_column is not None and (region := table.get(options.region_column)):
+        taken.add(region.name)
+    free = [each for each in table.columns if each.name not in taken]
+    numeric = [each for each in free if each.holds == "numbers"]
+    asked = options.deaths_column
+    if asked is not None and (column := table.get(asked)):
+        if column.holds != "numbers":
+            raise InputError(
+                f"The column {quote(column.name)} holds {column.holds}, not numbers. "
+                f"Those with numbers are {listing(each.name for each in numeric) or 'none'}."
+            )
+        return _labelled_rows(table, timeline, column, None)
+    if table.value is not None:
+        return _labelled_rows(table, timeline, table.columns[-1], asked)
+
+    placed = any(names.is_place(each.name) and len(each.words) > 1 for each in table.columns)
+    named = [
+        each
+        for each in free
+        if each.holds in ("numbers", "nothing") and _is_count(each.name, asked)
+    ]
+    if not placed and (regions := _regions_in_names(named, asked)):
+        return _by_column(table, timeline, named, regions)
+    if asked is None and (filled := [each for each in named if each.holds == "numbers"]):
+        return table, timeline, {each.name: each.name for each in filled}
+    if (
+        asked is None
+        and names.says(timeline.name, names.DEATHS)
+        and not _is_tally(numeric, timeline)
+    ):
+        ones = Column.of(ROW_PER_DEATH, ["1"], np.zeros(len(table), int), table.rows)
+        return replace(table, columns=(*table.columns, ones)), timeline, {ones.name: ones.name}
+
+    plain = [each for each in numeric if not _is_label(each, table)]
+    others = [
+        each
+        for each in (*plain, *named)
+        if names.says(each.name, names.OTHER_MEASURES, names.DEATHS)
+    ]
+    if len(plain) == 1 and not others and not names.says(plain[0].name, names.DERIVED):
+        return _labelled_rows(table, timeline, plain[0], asked)
+    if asked is not None:
+        table.column(asked, "--deaths-column")
+    repeats = len(np.unique(timeline.last)) < 0.75 * len(table)
+    if len(plain) > 1 and not (others or placed) and all(each.named for each in plain):
+        cells = [each for each in free if each in plain or (each.holds == "nothing" and each.named)]
+        if not repeats or any(each.holds == "text" for each in free):
+            return _by_column(table, timeline, cells, [each.name for each in cells])
+    choices = f"Those with numbers are {listing((each.name for each in numeric), limit=12)}."
+    raise Absent(
+        "No column is clearly a count of deaths. "
+        + (f"{choices} Name one with --deaths-column." if numeric else _all_columns(table))
+    )
+
+
+def subject(name: str) -> str:
+    """What a name says beyond deaths, and whether they are cumulative."""
+    return names.without(name, names.DEATHS, *_KINDS, names.FILLER)
+
+
+def ask_which(candidates: list[str]) -> str:
+    return (
+        f"The columns {listing(candidates)} count deaths and disagree. Choose one, as in "
+        f"--deaths-column {shlex.quote(candidates[0])}."
+    )
+
+
+def _is_count(name: str, asked: str | int | None = None) -> bool:
+    if asked is not None:
+        return f" {names.words(str(asked))} " in f" {names.words(name)} "
+    return names.says(name, names.DEATHS) and not names.says(name, names.DERIVED, names.AGE)
+
+
+def _is_label(column: Column, table: Table) -> bool:
+    """Whether a column of numbers describes its rows, and counts nothing."""
+    labels = (names.POPULATION, names.CODE, names.COORDINATE, names.AGE, names.SEX)
+    if names.says(column.name, *labels) or (names.is_place(column.name) and _is_generic(column)):
+        return True
+    if not column.named or names.words(column.name) in ("index", "x", "row", "nr", "no"):
+        steps = np.diff(column.numbers(None))
+        if column is table.columns[0] and (steps > 0).all():  # the numbers of the rows
+            return True
+    texts = [each for each in table.columns if each.holds == "text"]
+    fixed = any(
+        not varies_within(each.codes, column.codes)
+        for each in texts
+        if 3 * len(each.words) <= len(table)
+    )
+    return not column.named and fixed and sum(each.holds == "numbers" for each in table.columns) > 1
+
+
+def _is_generic(column: Column) -> bool:
+    """Whether a name is only words for places: "Region", but not "Capital Region"."""
+    places = (names.COUNTRY, names.PROVINCE, names.COUNTY, names.PLACE, names.FILLER)
+    return not names.without(column.name, *places)
+
+
+def _is_tally(numeric: list[Column], timeline: Timeline) -> bool:
+    """Whether a table by date of death counts them in a column, or lists them one by one."""
+    counted = any(
+        not names.without(each.name, names.FILLER, *_KINDS) for each in numeric if each.named
+    )
+    return counted or len(np.unique(timeline.last)) == len(timeline.last)
+
+
+def _regions_in_names(columns: list[Column], asked: str | int | None) -> list[str] | None:
+    """The regions of columns like Deaths_Guinea and Deaths_Mali."""
+    pieces = [re.split(r"([\s_:.()\[\]/-]+)", each.name) for each in columns]
+    if len(pieces) < 2:
+        return None
+    shared = set.intersection(*({fold(piece) for piece in name[::2]} for name in pieces))
+    regions = []
+    for name in pieces:
+        own = [
+            index
+            for index in range(0, len(name), 2)
+            if name[index] and fold(name[index]) not in shared
+        ]
+        regions.append("".join(name[own[0] : own[-1] + 1]) if own else "")
+    described = (names.DEATHS, names.QUALIFIERS, names.OTHER_MEASURES, names.FILLER, *_KINDS)
+    unknown = [bool(re.search(r"[^\W\d]{2}", names.without(name, *described))) for name in regions]
+    totals = sum(not names.without(name, names.TOTAL) for name in regions if name)
+    distinct = len(set(regions)) == len(regions) and _is_count(" ".join(shared), asked)
+    return regions if distinct and 2 <= sum(unknown) == len(regions) - totals else None
+
+
+def _by_column(
+    table: Table, timeline: Timeline, cells: list[Column], regions: list[str]
+) -> tuple[Table, Timeline, dict[str, str]]:
+    """Make a table with a column per region long."""
+    description = cells[0].name.replace(regions[0], "").strip(" _:-.()")
+    kept = [
+        each
+        for each in table.columns
+        if each in cells or each.holds != "numbers" or each.name in timeline.used
+    ]
+    unused = [each.name for each in table.columns if each not in kept]
+    table.reading.facts["layout"] = "dates down a column, a column per region" + (
+        f"; not used: {listing(unused)}" if unused else ""
+    )
+    index = np.repeat(np.arange(len(table)), len(cells))
+    table = melt(replace(table, columns=tuple(kept)), cells, "region", regions)
+    return table, timeline.take(index), {table.columns[-1].name: description}
+
+
+def _labelled_rows(
+    table: Table, timeline: Timeline, column: Column, asked: str | int | None
+) -> tuple[Table, Timeline, dict[str, str]]:
+    """Keep the rows of deaths, where a label says what each row's value counts."""
+    name = "" if table.value or not column.named else column.name
+    labels = [each for each in table.columns if each.holds == "text" and len(each.words) <= 200]
+    for label in [] if _is_count(name) else labels:
+        if (
+            names.is_place(label.name)
+            and not names.says(label.name, names.FILLER)
+            and names.words(label.name) != "name"
+        ):
+            continue
+        if asked is None:
+            wanted = [text for text in label.texts if _is_count(text)]
+        else:
+            wanted = [match for match in [find(str(asked), label.texts)] if match]
+        if len(wanted) > 1:
+            raise InputError(
+                f"The rows {listing(wanted)} all count deaths. Choose one, as in "
+                f"--where {shlex.quote(f'{label.name}={wanted[0]}')}."
+            )
+        if wanted:
+            kept = label.codes == label.texts.index(wanted[0])
+            table.reading.facts["rows"] = f"{quote(label.name)} is {quote(wanted[0])}"
+            table = table.take(kept)
+            rest = tuple(each for each in table.columns if each.name != label.name)
+            return replace(table, columns=rest), timeline.take(kept), {column.name: wanted[0]}
+    if asked is not None:
+        table.column(asked, "--deaths-column")
+    return table, timeline, {column.name: name}
+
+
+def _all_columns(table: Table) -> str:
+    return (
+        f"The columns are {listing(each.name for each in table.columns)}, and none holds numbers. "
+        "Add the deaths, or for a list with a row per death, call its dates 'date of death'."
+    )

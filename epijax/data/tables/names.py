@@ -1,0 +1,144 @@
+"""What the name of a column says about it, in the main European languages.
+
+Patterns apply to `words(name)`: lower case, without accents, split at capitals and digits.
+"""
+
+import functools
+import re
+
+from epijax.data.text import fold
+
+
+def _pattern(whole: str, starts: str = "", within: str = "") -> re.Pattern[str]:
+    """Matches a word that is one of `whole`, begins with one of `starts` or holds `within`."""
+    forms = ((whole, r"(?:{})"), (starts, r"(?:{})\w*"), (within, r"\w*(?:{})\w*"))
+    options = [form.format("|".join(words.split())) for words, form in forms if words]
+    return re.compile(rf"(?<!\S)(?:{'|'.join(options).replace('_', ' ')})(?!\S)")
+
+
+DEATHS = _pattern(
+    "dead died dc dchosp dec tote toten mort morts morti morte mortes mortos muertos doden dode "
+    "doda dod mrt mortality mortalite mortalidad mortalita exitus olum vefat surmad",
+    "deces decedut deced fallec muerte defunc obito overled overlijden sterfte avlid zgon umrt "
+    "zemrel kuol elhunyt halal halott umrl smrt miru mirt смерт умер помер почин θανατ 死亡 사망",
+    "death deceas fatalit todesf storben sterbef dodsfal",
+)
+CUMULATIVE = _pattern(
+    "cum cumu kum acum to_date todate running so_far bisher",
+    "cumul ncumul kumul acumul accumul skumul cumdeath накоп 累",
+)
+TOTAL = _pattern("tot sum summe suma celkem razem yhteensa всего", "total totaal", "gesamt")
+INCIDENT = _pattern(
+    "new inc incid incident daily weekly increase change today per_day per_week day week nya nye "
+    "neu neue neuer nuovi nuevos nuevas novos novas nowe nove nieuw nieuwe dag dia jour tag "
+    "entries diff delta",
+    "newdeath nouve quotid hebdo giornal diari taglich taeglich dagelijk daglig increment новы",
+)
+DERIVED = _pattern(
+    "rate rates ratio % pct percent percentage per(?!_(?:day|week|dag|tag)) pro(?!_tag) "
+    "100_k 100000 100_000 1_m avg average mean ma 7_d 7_day 7_days 7_tage 14_d 14_day 14_days "
+    "last_7 last_14 sum_7_d sum_14_d rolling cfr ifr taux tasa taxa tasso inz share growth log "
+    "lower upper rank",
+    "smooth ratedeath permillion excess expected predict forecast project moyenne inzidenz density",
+)
+OTHER_MEASURES = _pattern(
+    "case cases casi casos cas fall falle faelle gevallen icu uci rea rad active tests test "
+    "tested conf hosp admissions doses",
+    "confirm recover hospit infect positi vaccin impf genesen guarit recuper ricover tampon "
+    "intensiv bestatig contagi discharg ventilat numcase",
+)
+# Words that set one count of deaths apart from another, and so never name a region.
+QUALIFIERS = _pattern(
+    "all cause causes other non with without due from by in within home homes care date report "
+    "male males female females men women flu old young under over age aged source raw "
+    "official revised 28 60",
+    "covid corona sars pneumon influenza probab suspect confirm hosp nursing ehpad reported "
+    "regist occur estim adjust provision prelim",
+)
+DEFINITION = _pattern("28_days? 60_days?")
+FILLER = _pattern("n nb no num number count counts of value anzahl antal aantal numero nombre de")
+POPULATION = _pattern(
+    "pop popn habitants habitantes abitanti inhabitants residents inwoners ludnosc",
+    "populat poblac populac popolaz bevolk bevoelk einwohner befolk folkm popdata popest населен",
+)
+
+THOUSANDS = _pattern("thousand thousands 000 1000 k tsd milliers miles")
+MILLIONS = _pattern("million millions mio mln")
+
+DATE = _pattern(
+    "data day dia jour tag dag dato dt time timestamp period periode ds giorno paiva tarih дата",
+    "date fecha",
+    "date datum",
+)
+WEEK = _pattern(
+    "wk kw uke uge vecka viikko tydzien tyden se", "semaine semana settiman", "week woche"
+)
+EPI_WEEK = _pattern("mmwr epi se", "epiweek epidemiolog")
+YEAR = _pattern("year yr jahr annee ano anno jaar ar rok", "sterbejahr meldejahr")
+MONTH = _pattern("month monat mois mes mese maand manad miesiac")
+DAY = _pattern("day tag jour dia giorno dag dzien")
+START = _pattern("from von debut inicio inizio desde van wc week_of", "start begin commenc anfang")
+END = _pattern("end ending ended ends to bis fin fine fim hasta ende eind we", "enddat weekend")
+
+COUNTRY = _pattern("nation pais paese pays stato staat", "countr")
+PROVINCE = _pattern(
+    "state states land estado uf ccaa lan fylke kraj prname pruid reg",
+    "provin bundesland canton kanton comunidad wojewod prefect oblast",
+)
+COUNTY = _pattern(
+    "admin_2 city town dep lk concelho comuna comune commune kommun kommune ltla utla powiat",
+    "county counties district distrit depart municip gemeente gemeinde okres borough parish ciudad",
+    "kreis",
+)
+US_COUNTY = _pattern("county admin_2")
+PLACE = _pattern(
+    "location area place entity geo geography territory zone ort lieu lugar luogo name nom nome "
+    "nombre naam fips iso nuts combined_key",
+    "jurisdict gebiet territor areaname регион област",
+    "regio regia",
+)
+FULL_NAME = _pattern("combined_key")
+CODE = _pattern("id uid iso fips ags nuts abbr key pruid ibge", "cod kod abbrev", "code")
+COORDINATE = _pattern("lat long lon lng latitude longitude")
+KIND = _pattern("type level tipo typ granularite niveau")
+STRATUM = _pattern(
+    "group groupe gruppe grupo cause causes category setting disease variant unit indicator "
+    "variable measure metric model scenario version race",
+    "ethnic vaccin",
+)
+AGE = _pattern("age ages edad eta idade wiek vek", "agegr alter alder leeftijd faixa etari")
+SEX = _pattern("sex sexe sexo sesso gender geschlecht geslacht kon kjonn plec pohlavi")
+REMARK = _pattern("note notes source url weekday flag status", "comment footnote remark bemerk")
+EVERYTHING = _pattern(
+    "t all both any overall persons tous toutes ensemble todos todas ambos tutti alle beide",
+    "total totaal",
+    "gesamt",
+)
+
+
+@functools.lru_cache(maxsize=4096)
+def words(name: str) -> str:
+    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name))
+
+
+def says(name: str, *patterns: re.Pattern[str]) -> bool:
+    return any(pattern.search(words(name)) for pattern in patterns)
+
+
+def without(name: str, *patterns: re.Pattern[str]) -> str:
+    """The words of a name that none of the patterns accounts for."""
+    rest = words(name)
+    for pattern in patterns:
+        rest = pattern.sub("", rest)
+    return " ".join(rest.split())
+
+
+def is_place(name: str) -> bool:
+    other = says(name, DEATHS, OTHER_MEASURES, POPULATION, COORDINATE, KIND, AGE, SEX, REMARK)
+    return says(name, COUNTRY, PROVINCE, COUNTY, PLACE) and not other
+
+
+def place_level(name: str) -> int | None:
+    """0 for countries, 1 for their provinces and 2 for counties, if the name tells."""
+    levels = enumerate((COUNTRY, PROVINCE, COUNTY))
+    return next((level for level, pattern in levels if says(name, pattern)), None)

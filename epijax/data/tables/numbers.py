@@ -1,0 +1,84 @@
+"""Numbers as people write them. The decimal mark is settled from a whole column."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from epijax.data.files.grid import Mask, matches
+from epijax.data.text import quote
+from epijax.errors import InputError
+
+_MARK = r"(?:\s?[*†‡%]+|\s?\[\w{1,3}\]|\s?\([a-z]\)| [bdeprsu]{1,2})"  # a footnote or a flag
+_SIGN = "[-+−–]?"
+_EXPONENT = r"(?:e[-+]?\d{1,3})?"
+_WHOLE = r"\d+|\d{1,3}(?:[ '’]\d{3})+"
+_STYLES = {
+    ".": rf"(?:(?:{_WHOLE}|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}",
+    ",": rf"(?:{_WHOLE}|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d+)?{_EXPONENT}",
+}
+NUMBER = rf"{_SIGN}(?:{_STYLES['.']}|{_STYLES[',']}){_MARK}?"
+MISSING = r"|n\.?/?[ad]\.?|nan|nat|null|none|<na>|[-–—.:*?x]+(?: \w)?|#.*[!?a]|[<≤] ?\d+|\[\w\]"
+
+
+def parse_numbers(
+    words: pa.Array, decimal: str | None, locate: Callable[[Mask], str]
+) -> tuple[NDArray[np.float64], str | None]:
+    """Each word's value, NaN where it gives none, and a note if a reading was assumed.
+
+    `locate` says where in the file the first of some words is.
+    """
+    numeric = matches(words, NUMBER)
+    garbled = (
+        ~numeric & ~matches(words, MISSING) & matches(words, r".*\d.*|[-+]?(?:inf|infinity|∞)")
+    )
+    if garbled.any():
+        raise InputError(f"{locate(garbled)} is not a number. Correct it, or leave it empty.")
+    bare = pc.replace_substring_regex(words, f"(?i){_MARK}$", "")
+    fits = {mark: matches(bare, f"{_SIGN}{style}") for mark, style in _STYLES.items()}
+    note = None
+    if decimal is None:
+        decimal, note = _decimal_mark(bare, fits, locate)
+    if (misfit := numeric & ~fits[decimal]).any():
+        raise InputError(
+            f"{locate(misfit)} is not a number with the decimal mark {decimal!r}, as the others "
+            "are. Correct it, or name the mark with --decimal."
+        )
+    bare = pc.replace_substring_regex(bare, "[ '’+,]" if decimal == "." else "[ '’+.]", "")
+    bare = pc.replace_substring_regex(pc.replace_substring(bare, ",", "."), "[−–]", "-")
+    values = np.full(len(words), np.nan)
+    values[numeric] = bare.filter(numeric).cast(pa.float64()).to_numpy()
+    if (vast := np.abs(values) > 1e15).any():
+        raise InputError(f"{locate(vast)} is too large to be a count. Correct it.")
+    return values, note
+
+
+def _decimal_mark(
+    words: pa.Array, fits: dict[str, Mask], locate: Callable[[Mask], str]
+) -> tuple[str, str | None]:
+    point, comma = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+    if point or comma:
+        return ("." if point >= comma else ","), None
+    # What is left is like 1.234 or 1,234. Counts are whole, which speaks for thousands.
+    with_point, with_comma = (matches(words, rf"{_SIGN}\d+[{mark}]\d{{3}}") for mark in ".,")
+    marked = with_point | with_comma
+    if not marked.any():
+        return ".", None
+    padded = matches(words, r".*[.,]000").sum() > max(1, 0.2 * marked.sum())
+    small, hundreds, unmarked = (matches(words, rf"\d{{{n}}}").any() for n in ("1,2", "3", "4,"))
+    if with_point.any() and (with_comma.any() or padded or unmarked or (small and not hundreds)):
+        raise InputError(
+            f"{locate(with_point)} may have a decimal point or a thousands separator. "
+            "Say which with --decimal . or --decimal ,"
+        )
+    if with_comma.any():
+        if padded and not (small or hundreds):
+            raise InputError(
+                f"{locate(marked)} may have a decimal comma or a thousands separator. "
+                "Say which with --decimal , or --decimal ."
+            )
+        return ".", None
+    example = quote(words.filter(marked)[0].as_py())
+    return ",", f"The point in {example} was read as a thousands separator; see --decimal."

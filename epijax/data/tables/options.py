@@ -1,0 +1,76 @@
+"""What the user says about a file, in place of what would be worked out."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epijax.data.files.grid import as_text
+from epijax.data.tables.table import Table
+from epijax.data.text import find, listing, plural, quote, suggest
+from epijax.errors import InputError
+
+Where = Mapping[str, Any] | str | Iterable[str]
+
+
+@dataclass(frozen=True)
+class Options:
+    date_column: str | int | None = None
+    region_column: str | int | None = None
+    deaths_column: str | int | None = None
+    cumulative: bool | None = None
+    date_format: str | None = None
+    sheet: str | int | None = None
+    where: Where | None = None
+    sum_over: str | Iterable[str] | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        if self.cumulative not in (None, True, False):
+            raise InputError(f"cumulative must be True, False or None, not {self.cumulative!r}.")
+
+    @property
+    def column_names(self) -> list[str]:
+        given = (self.date_column, self.region_column, self.deaths_column)
+        return [name for name in given if isinstance(name, str) and not name.isdecimal()]
+
+
+def as_list(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def keep_where(table: Table, where: Where | None) -> Table:
+    """The rows that meet every column's condition. Values for one column are alternatives."""
+    for name, values in _conditions(where).items():
+        column = table.column(name, "--where")
+        wanted = []
+        for value in values:
+            match = find(value, column.texts)
+            if match is None:
+                hint = suggest(value, column.texts[:10_000])
+                raise InputError(f"No row has {quote(value)} in {quote(column.name)}. {hint}")
+            wanted.append(column.texts.index(match))
+        kept = np.isin(column.codes, wanted)
+        fact = f"{quote(column.name)} is {listing(values, 'or')} ({plural((~kept).sum(), 'other row')})"
+        facts = table.reading.facts
+        facts["where"] = f"{facts['where']}; {fact}" if "where" in facts else fact
+        table = table.take(kept)
+    return table
+
+
+def _conditions(where: Where | None) -> dict[str, list[str]]:
+    if isinstance(where, Mapping):
+        return {name: [as_text(v) for v in as_list(value)] or [""] for name, value in where.items()}
+    conditions: dict[str, list[str]] = {}
+    for condition in as_list(where):
+        name, equals, value = str(condition).partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"--where needs the form COLUMN=VALUE, not {quote(condition)}.")
+        conditions.setdefault(name.strip(), []).append(value.strip())
+    return conditions

@@ -1,0 +1,176 @@
+"""Named columns of text, whose rows remember where in the file they were."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from epijax.data.files.grid import Ids, Mask, matches
+from epijax.data.reading import Reading
+from epijax.data.tables.date_text import are_dates
+from epijax.data.tables.numbers import MISSING, NUMBER, parse_numbers
+from epijax.data.text import find, quote, suggest
+from epijax.errors import InputError
+
+Keys = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+class Absent(InputError):
+    """The table lacks dates or deaths altogether, so another sheet may be the right one."""
+
+
+@dataclass(frozen=True)
+class Lexicon:
+    """Every distinct text in a table, and what each looks like."""
+
+    words: pa.Array
+    numeric: Mask
+    dated: Mask
+    missing: Mask
+
+    @classmethod
+    def of(cls, words: pa.Array) -> "Lexicon":
+        numeric = matches(words, NUMBER)
+        return cls(words, numeric, are_dates(words, numeric), matches(words, MISSING))
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    name: str
+    ids: Ids
+    lexicon: Lexicon
+    rows: Ids  # as the user counts them
+    named: bool = True
+
+    @classmethod
+    def of(cls, name: str, words: Sequence[str], codes: NDArray[Any], rows: Ids) -> "Column":
+        distinct = pa.array(["", *words], pa.large_string()).dictionary_encode()
+        return cls(
+            name, distinct.indices.to_numpy()[1:][codes], Lexicon.of(distinct.dictionary), rows
+        )
+
+    @cached_property
+    def _distinct(self) -> tuple[Ids, Ids]:
+        codes, ids = pd.factorize(self.ids)
+        return codes.astype(np.int32), ids
+
+    @property
+    def codes(self) -> Ids:
+        """Each row's place in `words`."""
+        return self._distinct[0]
+
+    @cached_property
+    def words(self) -> pa.Array:
+        """The distinct texts, in order of appearance."""
+        return self.lexicon.words.take(self._distinct[1])
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return self.words.to_pylist()
+
+    @cached_property
+    def holds(self) -> str:
+        """What most cells are: "dates", "numbers" or "text"; or else "nothing"."""
+        given = len(self.ids) - np.count_nonzero(self.lexicon.missing[self.ids])
+        for kind, mask in (("dates", self.lexicon.dated), ("numbers", self.lexicon.numeric)):
+            if 2 * np.count_nonzero(mask[self.ids]) >= given > 0:
+                return kind
+        return "text" if given else "nothing"
+
+    def text(self, index: int | np.integer) -> str:
+        return self.lexicon.words[int(self.ids[index])].as_py()
+
+    def locate(self, words: Mask) -> str:
+        """Where the first of these words is, to begin a message."""
+        index = np.argmax(words[self.codes])
+        return f"In row {self.rows[index]}, column {quote(self.name)}, {quote(self.text(index))}"
+
+    def numbers(self, decimal: str | None, reading: Reading | None = None) -> Floats:
+        values, note = parse_numbers(self.words, decimal, self.locate)
+        if reading and note:
+            reading.notes.append(note)
+        return values[self.codes]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`value` names the column that holds a wide table's cells, once it has been made long."""
+
+    columns: tuple[Column, ...]
+    rows: Ids
+    reading: Reading
+    value: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def get(self, name: Any) -> Column | None:
+        """A column by its name, or by its number from 1."""
+        names = [column.name for column in self.columns]
+        if (found := find(str(name), names)) is not None:
+            return self.columns[names.index(found)]
+        if str(name).isdecimal() and 1 <= int(name) <= len(names):
+            return self.columns[int(name) - 1]
+        return None
+
+    def column(self, name: Any, option: str = "") -> Column:
+        if (column := self.get(name)) is None:
+            hint = suggest(str(name), (column.name for column in self.columns))
+            raise Absent(f"There is no column {quote(name)} for {option}. {hint}")
+        return column
+
+    def take(self, kept: NDArray[Any]) -> "Table":
+        if kept.dtype == bool and kept.all():
+            return self
+        rows = self.rows[kept]
+        columns = tuple(replace(each, ids=each.ids[kept], rows=rows) for each in self.columns)
+        return replace(self, columns=columns, rows=rows)
+
+    def record(self, skipped: Mask, reason: str) -> None:
+        """List these rows as not used."""
+        if skipped.any():
+            shown = self.columns if len(self.columns) <= 6 else self.columns[:5] + self.columns[-1:]
+            cells = [each.lexicon.words.take(each.ids[skipped]) for each in shown]
+            self.reading.skip(self.rows[skipped], reason, joined(cells))
+
+    def skip(self, skipped: Mask, reason: str) -> "Table":
+        self.record(skipped, reason)
+        return self.take(~skipped)
+
+
+def joined(cells: Sequence[pa.Array]) -> pa.Array:
+    """Rows as they are shown in the list of those skipped."""
+    text = pc.binary_join_element_wise(*cells, pa.scalar(", ", pa.large_string()))
+    return pc.utf8_slice_codeunits(pc.utf8_trim(text, ", "), 0, 100)
+
+
+def group(*codes: NDArray[Any]) -> Keys:
+    """Number the distinct combinations of some arrays of whole numbers, from 0."""
+    key = np.zeros(len(codes[0]), np.int64)
+    for code in codes:
+        shifted = code.astype(np.int64) - code.min(initial=0)
+        key = pd.factorize(key * (shifted.max(initial=0) + 1) + shifted)[0]
+    return key
+
+
+def count(key: NDArray[Any]) -> int:
+    """How many groups there are."""
+    return int(key.max(initial=-1)) + 1
+
+
+def firsts(key: NDArray[Any]) -> Keys:
+    """The first row of each group."""
+    first = np.zeros(count(key), np.int64)
+    first[key[::-1]] = np.arange(len(key))[::-1]
+    return first
+
+
+def varies_within(key: NDArray[Any], values: NDArray[Any]) -> bool:
+    return bool((values != values[firsts(key)][key]).any())
