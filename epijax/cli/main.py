@@ -7,6 +7,7 @@ from importlib import import_module
 import typer
 
 from epijax.cli import commands
+from epijax.cli.process import cache_compilations, show_warnings_plainly
 from epijax.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -22,8 +23,20 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
+    cache_compilations()
+    show_warnings_plainly()
     try:
         app()
     except InputError as error:
-        print(f"epijax: {error}", file=sys.stderr)
-        sys.exit(2)
+        _fail(str(error))
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename else ""
+        _fail(
+            f"{error.strerror or error}{where}. Free some space or name another path, then run "
+            "the same command again: regions already fitted are kept."
+        )
+
+
+def _fail(message: str) -> None:
+    print(f"epijax: {message}", file=sys.stderr)
+    sys.exit(2)
