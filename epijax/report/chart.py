@@ -9,6 +9,8 @@ from jaxtyping import Float
 
 from epijax.report.palette import BLUE, GREY
 
+CUT = "The axis leaves out the most extreme days"
+
 
 class Band(NamedTuple):
     """A median in its bands: an odd number of ascending quantiles. One alone is a line."""

@@ -1,6 +1,8 @@
 """The charts of a region, and of all regions together."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -67,8 +69,10 @@ def deaths(region: RegionFit, paths: RegionPaths) -> Chart:
     return Chart("Reported and fitted deaths", _dates(x, curve.x), y, layers)
 
 
-def estimates(region: RegionFit, paths: RegionPaths, variable: str) -> Chart:
-    band = _band(paths.estimates, variable, BLUE, "Median, 68% and 90% bands")
+def estimates(
+    region: RegionFit, paths: RegionPaths, variable: str, tint: str = BLUE, name: str | None = None
+) -> Chart:
+    band = _band(paths.estimates, variable, tint, name or "Median, 68% and 90% bands")
     supported = np.asarray(region.supported) | (variable not in _BALANCE)
     inadmissible = paths.estimates["inadmissible"].to_numpy() > _INADMISSIBLE_SHARE
     layers: list[Layer] = [
@@ -95,48 +99,65 @@ def compartments(paths: RegionPaths, names: Sequence[str], *, log: bool = False)
     return Chart(title.capitalize(), _dates(bands[0].x), y, bands)
 
 
+def shares(paths: RegionPaths) -> list[str]:
+    return [name for name in paths.model.compartments if name in paths.estimates]
+
+
 def scenarios(paths: RegionPaths, variable: str, delay: float = 0) -> Chart:
     """The forecasts, or the counterfactuals of one delay beside the forecasts' medians."""
-    bands = [_band(paths.estimates, variable, INK, "Fitted")]
-    labels = list(dict.fromkeys(scenario.label for scenario in paths.scenarios))
-    for label, late, dataset in paths.scenarios:
-        band = _band(dataset, variable, color(labels.index(label)), scenario_name(label))
-        if late == delay:
-            name = f"{band.label}, {timing(delay)}" if delay else band.label
-            bands.append(band._replace(label=name, dashed=bool(delay)))
-        elif not late:
-            bands.append(band._replace(quantiles=band.y[:, None]))
-    title = f"Had it all come {timing(delay)}" if delay else "Scenarios"
+    bands = _branches(paths, variable, delay)
+    if delay:
+        bands = [
+            band if band.dashed else band._replace(quantiles=band.y[:, None]) for band in bands
+        ]
     return Chart(
-        f"{title}: {_title(variable)[0].lower()}{_title(variable)[1:]}",
+        f"{_title(variable)}, had β/γ moved {timing(delay)}"
+        if delay
+        else f"{_title(variable)} under each scenario",
         _dates(*(band.x for band in bands)),
         _axis(variable, *(band.quantiles[:, -2:][:, 0] for band in bands)),
-        [Rule(bands[0].x[-1], True, GREY, "Last report"), *_balance(variable), *bands],
+        [*_balance(variable), *bands, Rule(bands[0].x[-1], True, GREY, "Last report")],
     )
 
 
-def phase(paths: RegionPaths) -> Chart:
+def phase(paths: RegionPaths, delay: float = 0) -> Chart:
     """Median infected against median susceptible, with each scenario's herd-immunity line."""
-
-    def path(dataset: xr.Dataset, shade: str, label: str) -> Band:
-        susceptible, infected = (_band(dataset, name).y for name in ("susceptible", "infected"))
-        return Band(susceptible, infected[:, None], shade, label)
-
-    bands, rules = [path(paths.estimates, INK, "Fitted")], []
-    for index, (label, _, dataset) in enumerate(one for one in paths.scenarios if not one.delay):
-        bands.append(path(dataset, color(index), scenario_name(label)))
-        if (level := _band(dataset, "transmission").y[-1]) > 1:
-            rules.append(Rule(1 / level, True, color(index), f"Herd immunity at {level:.3g}"))
+    across, up = (_branches(paths, name, delay) for name in ("susceptible", "infected"))
+    bands = [y._replace(x=x.y, quantiles=y.y[:, None]) for x, y in zip(across, up, strict=True)]
+    last = _branches(paths, "transmission", 0)
+    rules = [
+        Rule(1 / band.y[-1], True, band.color, f"Herd immunity at {band.y[-1]:.3g}")
+        for band in last[1:] or last
+        if band.y[-1] > 1
+    ]
     today = Dots(bands[0].x[-1:], bands[0].y[-1:], INK, "Last report", square=True)
     low, high = extent(1, *(band.x for band in bands), *(rule.at for rule in rules))
-    x = Axis("susceptible share of the population", low - (high - low) / 25, high, "share")
-    y = _axis("infected", *(band.y for band in bands))
-    y = Axis(f"infected {_SHARE}", y.low, y.high, y.kind)
+    x = Axis(f"susceptible {_SHARE}", low - (high - low) / 25, high, "share")
+    y = replace(_axis("infected", *(band.y for band in bands)), label=f"infected {_SHARE}")
     return Chart("Phase diagram", x, y, [*bands, *rules, today])
 
 
+def _branches(paths: RegionPaths, variable: str, delay: float) -> list[Band]:
+    """The fitted past and each scenario's forecast; then, dashed, the same under the delay."""
+    bands = [_band(paths.estimates, variable, INK, "Fitted")]
+    for index, one in enumerate(one for one in paths.scenarios if not one.delay):
+        bands.append(_band(one.paths, variable, color(index), scenario_name(one.label)))
+    # Until the scenario takes over, every counterfactual replays the same past.
+    fork = max(len(bands[0].x) - 1 + math.floor(delay), 0)
+    for index, one in enumerate(one for one in paths.scenarios if delay and one.delay == delay):
+        x, quantiles, *_ = _band(one.paths, variable)
+        if not index:
+            bands.append(Band(x[: fork + 1], quantiles[: fork + 1], INK, timing(delay), True))
+        if fork < len(x):
+            bands.append(Band(x[fork:], quantiles[fork:], color(index), dashed=True))
+    return bands
+
+
 def cross_section(section: xr.Dataset, variable: str) -> Chart:
-    """A result of `epijax.cross_section`."""
+    """A result of `epijax.cross_section`, for as long as half its regions take part."""
+    regions = section["regions"].to_numpy()
+    common = np.flatnonzero(2 * regions >= regions.max(initial=0))
+    section = section.isel(day=slice(common.max(initial=0) + 1))
     x = section["day"].to_numpy().astype(float)
     band = Band(x, section[variable].to_numpy(), BLUE, "Median, 68% and 90% of regions")
     layers: list[Layer] = [*_balance(variable), band]
@@ -145,7 +166,8 @@ def cross_section(section: xr.Dataset, variable: str) -> Chart:
         layers.append(Band(x, check, PURPLE, "Median by 7-day moving average", dashed=True))
     threshold = section.attrs.get("threshold")
     origin = f"the region reached {threshold:g} deaths" if threshold else "the region's first day"
-    y = _axis(variable, band.quantiles[:, 1:-1])
+    medians = [layer.y for layer in layers if isinstance(layer, Band)]
+    y = _axis(variable, band.quantiles[:, 1:-1], *medians)
     return Chart(_title(variable), Axis(f"days since {origin}", *extent(x)), y, layers)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from epijax.analysis.region import region_paths
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.errors import InputError
-from epijax.inference import Fit, RegionFit
+from epijax.inference import Fit
 from epijax.inference.backends import cores
 from epijax.inference.files import atomic
 from epijax.inference.settings import check_whole
@@ -27,7 +27,6 @@ T = TypeVar("T")
 class _Written(NamedTuple):
     """A region's part of each file."""
 
-    region: RegionFit | None
     row: dict[str, Any]
     estimates: bytes
     scenarios: bytes
@@ -112,7 +111,7 @@ def _write(
             for file, part in zip(files, parts, strict=True):
                 file.write(part)
             if page and written.entry:
-                page.add(written.entry, written.region)
+                page.add(written.entry)
             if progress:
                 progress(len(rows), len(fit), written.row["region"])
     return rows
@@ -137,7 +136,7 @@ def _region(fit: Fit, name: str, assumptions: Assumptions, page: Page | None) ->
         notes.append(f"No estimates or scenarios were written. {type(error).__name__}: {error}")
     row["note"] = " ".join(notes)
     entry = page.entry(row, notes[fit.simulated :], region, paths) if page else None
-    return _Written(region if paths else None, row, estimates, scenarios, entry)
+    return _Written(row, estimates, scenarios, entry)
 
 
 def _in_order(work: Callable[[str], T], names: list[str], threads: int) -> Generator[T, None, None]:

@@ -6,7 +6,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
@@ -30,6 +30,7 @@ class Entry(NamedTuple):
     status: str
     trend: str
     end: Any
+    pooled: bool
 
 
 class Page(AbstractContextManager):
@@ -41,7 +42,6 @@ class Page(AbstractContextManager):
         self._packed = len(fit) > MOST_UNPACKED
         self._entries: list[Entry] = []
         self._pool = CrossSection(assumptions.model)
-        self._pooled, self._pool_error = 0, ""
         self._sections = tempfile.TemporaryFile(  # noqa: SIM115
             "w+", encoding="utf-8", errors="backslashreplace", newline="", dir=folder
         )
@@ -56,14 +56,18 @@ class Page(AbstractContextManager):
         region: RegionFit | None,
         paths: RegionPaths | None,
     ) -> Entry:
-        """Draw a region. Safe to call from several threads."""
+        """Draw a region and pool its draws. Safe to call from several threads."""
         macros: Any = templates.get_template("region.html").module
         today = section.today(region, paths) if region and paths else None
+        figures, pooled = "", False
         try:
-            figures = macros.figures(row, section.details(region, paths)) if region else ""
+            if region:
+                figures = macros.figures(row, section.details(region, paths))
+            if region and paths and len(self._fit) > 1:
+                self._pool.add(region)
+                pooled = True
         except Exception as error:
-            figures = ""
-            notes = [*notes, f"The figures could not be drawn. {type(error).__name__}: {error}"]
+            notes = [*notes, f"Left out of some figures. {type(error).__name__}: {error}"]
         packed = ""
         if self._packed:
             compressed = zlib.compress(figures.encode(errors="backslashreplace"))
@@ -75,32 +79,25 @@ class Page(AbstractContextManager):
             row["status"],
             today.trend if today else "",
             row["end"] if today else None,
+            pooled,
         )
 
-    def add(self, entry: Entry, region: RegionFit | None) -> None:
-        """Append a drawn region, and pool its draws if it has any."""
+    def add(self, entry: Entry) -> None:
         self._sections.write(entry.section)
         self._entries.append(entry._replace(section=Markup()))
-        if region and len(self._fit) > 1:
-            try:
-                self._pool.add(region)
-                self._pooled += 1
-            except Exception as error:
-                self._pool_error = f"{region.name} is left out. {type(error).__name__}: {error}"
 
     def write(self, path: Path) -> None:
+        pooled = sum(entry.pooled for entry in self._entries)
         page = templates.get_template("page.html").generate(
             fit=self._fit,
-            # The page is for sending, and the folders of its writer are no part of it.
-            source=PureWindowsPath(self._fit.source).name,
+            source=self._fit.source,
             assumptions=self._assumptions,
             lines=[entry.line for entry in self._entries],
             statuses=Counter(entry.status for entry in self._entries),
             trends=Counter(entry.trend for entry in self._entries),
             last=max((entry.end for entry in self._entries if entry.end), default=None),
-            pooled=self._pooled,
-            pool_error=self._pool_error,
-            cross_section=self._cross_section(),
+            pooled=pooled,
+            cross_section=self._cross_section() if pooled > 1 else [],
             packed=self._packed,
             sections=self._read_sections(),
         )
@@ -108,8 +105,6 @@ class Page(AbstractContextManager):
             file.writelines(page)
 
     def _cross_section(self) -> list[Markup]:
-        if self._pooled < 2:
-            return []
         pooled = self._pool.result().assign_attrs(threshold=self._fit.settings.threshold)
         return [svg.figure(charts.cross_section(pooled, name)) for name in ("growth_rate", "rt")]
 

@@ -63,7 +63,7 @@ def _charts(region: RegionFit, paths: RegionPaths) -> list[Chart]:
     drawn = [charts.deaths(region, paths), charts.estimates(region, paths, "rt")]
     if region.population is None:
         return drawn
-    shares = [name for name in paths.model.compartments if name in paths.estimates]
+    shares = charts.shares(paths)
     # The few who are ill at any time would not show on the scale of the many who are not.
     well = [name for name in shares if name in ("susceptible", "recovered")]
     ill = [name for name in shares if name not in well]

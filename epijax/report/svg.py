@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from markupsafe import Markup, escape
 
-from epijax.report.chart import Area, Axis, Band, Chart, Dots, Layer, Rule, Shade, extent, runs
+from epijax.report.chart import CUT, Area, Axis, Band, Chart, Dots, Layer, Rule, Shade, extent, runs
 from epijax.report.ticks import ticks
 
 # Marks are placed on a grid of whole numbers, about two to a pixel.
@@ -23,7 +23,7 @@ def figure(chart: Chart) -> Markup:
     keys = [_key(layer) for layer in chart.layers if layer.label]
     beyond = "".join(_beyond(layer, x, y) for layer in chart.layers if isinstance(layer, Dots))
     keys += ["<li>▲▼ Off the scale"] * bool(beyond)
-    keys += ["<li>The axis leaves out the most extreme days"] * chart.cut
+    keys += [f"<li>{CUT}"] * chart.cut
     return Markup(
         f"<figure><figcaption><b>{escape(chart.title)}</b> {escape(y.label)}</figcaption>"
         f'<svg class="chart" role="img" aria-label="{escape(chart.title)}">{_frame(x, y)}'

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from epijax.cli import modelling
+from epijax.cli.fitting import Workers
 from epijax.cli.outputs import print_summary, progress_bar
 
 if TYPE_CHECKING:
@@ -15,7 +16,6 @@ Run = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `epijax 
 Out = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where to write.", show_default="RUN itself")
 ]
-Workers = Annotated[int | None, typer.Option(min=1, help="Threads.", show_default="one a core")]
 
 
 def command(

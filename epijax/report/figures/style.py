@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
+from epijax.inference.files import atomic
 from epijax.report.palette import BAND_OPACITY, BLUE, GREY, PALE
 
 
@@ -59,7 +60,7 @@ def finish(
     ax.set_xlabel(xlabel, parse_math=False)
     ax.set_ylabel(ylabel, parse_math=False)
     if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend(frameon=False, fontsize=8).get_texts():
+        for text in ax.legend(edgecolor="none", framealpha=0.85, fontsize=8).get_texts():
             text.set_parse_math(False)
     return cast(Figure, ax.figure.figure)
 
@@ -67,6 +68,7 @@ def finish(
 def save(figure: Figure, path: Path) -> None:
     """Write a figure in the format of the path's suffix, and free it."""
     try:
-        figure.savefig(path, dpi=150)
+        with atomic(path) as draft:
+            figure.savefig(draft, format=path.suffix[1:].lower() or "png", dpi=150)
     finally:
         plt.close(figure)

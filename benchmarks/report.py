@@ -1,0 +1,129 @@
+"""What the tables and the page cost: time and memory a region, and opening a very large page.
+
+python benchmarks/report.py [--data DIR] [--regions 50 500] [--page 3000]
+
+A few large US counties (about 400 days each) are fitted once and repeated under other names.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import shutil
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import cycle
+from pathlib import Path
+
+import epijax as ej
+from epijax.analysis.region import region_paths
+from epijax.report import write_outputs
+from epijax.report.assumptions import Assumptions
+from epijax.report.page import Page
+
+ASSUMPTIONS = Assumptions.checked(None, (1.3, 2.0), (7,), 120)
+BROWSER_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+
+
+def repeated(fit, count):
+    regions = {
+        f"{region.name} {number}": region
+        for number, region in zip(range(count), cycle(fit.values()))
+    }
+    copies = {name: replace(r, counts=replace(r.counts, name=name)) for name, r in regions.items()}
+    return replace(fit, _regions=copies)
+
+
+def cpu_seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
+
+
+def time_a_region(fit, folder, count=20):
+    many = repeated(fit, count)
+    write_outputs(fit, folder)
+    paths = cpu_seconds(lambda: [region_paths(r, **vars(ASSUMPTIONS)) for r in many.values()])
+    tables = cpu_seconds(lambda: write_outputs(many, folder, report=False, workers=1))
+    whole = cpu_seconds(lambda: write_outputs(many, folder, workers=1))
+    print("CPU seconds a region, after compilation")
+    for name, seconds in (("paths", paths), ("tables", tables - paths), ("page", whole - tables)):
+        print(f"  {name:7} {seconds / count:.3f}  ({seconds / paths:.2f} of the paths)")
+
+
+def peak_memory(run, folder, count):
+    write_outputs(repeated(ej.load(run), count), folder)
+    shutil.rmtree(folder)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def compare_memory(run, folder, counts):
+    spawn = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
+        peaks = [pool.submit(peak_memory, run, folder, count).result() for count in counts]
+    for count, peak in zip(counts, peaks, strict=True):
+        print(f"Peak memory for {count:,} regions: {peak / peaks[0]:.2f} of the first")
+
+
+def large_page(fit, path, count):
+    """Each county is drawn once; only its anchor differs between copies."""
+    many = repeated(fit, count)
+    with Page(many, ASSUMPTIONS, path.parent) as page:
+        entries = []
+        for name in many.regions[: len(fit)]:
+            region = many[name]
+            paths = region_paths(region, **vars(ASSUMPTIONS))
+            entries.append(page.entry(region.row(), [*region.notes, *paths.notes], region, paths))
+        for number, (own, entry) in zip(range(1, count + 1), cycle(enumerate(entries, 1))):
+            old, new = f"region-{own}", f"region-{number}"
+            line, section = (part.replace(old, new, 1) for part in (entry.line, entry.section))
+            page.add(entry._replace(line=line, section=section))
+        page.write(path)
+    print(f"A page of {count:,} regions: {path.stat().st_size / 1e6:.1f} MB")
+
+
+def open_page(path, count):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=BROWSER_FLAGS
+        )
+        tab = browser.new_page()
+        steps = {
+            "open": lambda: tab.goto(path.as_uri()),
+            "sort": lambda: tab.evaluate("document.querySelector('th.rt button').click()"),
+            "show the last region": lambda: (
+                tab.evaluate(f"location.hash = 'region-{count}'"),
+                tab.wait_for_selector(f"#region-{count} figure"),
+            ),
+        }
+        for name, step in steps.items():
+            start = time.perf_counter()
+            step()
+            tab.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+            print(f"  {name}: {time.perf_counter() - start:.2f} s")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser.add_argument("--regions", type=int, nargs="*", default=[50, 500])
+    parser.add_argument("--page", type=int, default=3000)
+    options = parser.parse_args()
+    counts = ej.read(options.data / "jhu_deaths_us_counties.csv", warn=False)
+    largest = sorted(counts, key=lambda name: -counts[name].total)[:4]
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        ej.fit(counts, largest, curve="spline", out=folder / "run")
+        fit = ej.load(folder / "run")
+        time_a_region(fit, folder / "timed")
+        compare_memory(folder / "run", folder / "measured", options.regions)
+        large_page(fit, folder / "report.html", options.page)
+        if shutil.which("chromium"):
+            open_page(folder / "report.html", options.page)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,138 @@
+"""The report's figures, one at a time. `region` may be left out if the fit has only one."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epijax.analysis.cross_section import cross_section as pooled
+from epijax.analysis.draws import NO_POPULATION
+from epijax.analysis.region import RegionPaths, region_paths
+from epijax.compartments import CompartmentModel, Scenario
+from epijax.data.text import listing
+from epijax.errors import EpijaxWarning, InputError
+from epijax.inference import Fit, RegionFit
+from epijax.inference.settings import check_choice
+from epijax.report import charts
+from epijax.report.figures.drawing import draw
+from epijax.report.palette import BLUE
+
+Scenarios = Scenario | float | Iterable[Scenario | float]
+
+
+def deaths(fit: Fit, region: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """The reports against the fitted curve, with the noisy ones marked."""
+    chosen = _region(fit, region)
+    if chosen.fitted:
+        chart = charts.deaths(chosen, region_paths(chosen))
+    else:
+        chart = charts.reported(chosen.counts)
+    return draw(chart, chosen.name, ax, simulated=fit.simulated)
+
+
+def estimates(
+    fit: Fit,
+    region: str | None = None,
+    variable: str = "rt",
+    *,
+    model: CompartmentModel | None = None,
+    color: str = BLUE,
+    label: str | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Any variable of `invert` with its 68% and 90% bands; doubtful days are shaded."""
+    chosen = _region(fit, region)
+    paths = _paths(chosen, [variable], model)
+    chart = charts.estimates(chosen, paths, variable, color, label)
+    return draw(chart, chosen.name, ax, simulated=fit.simulated)
+
+
+def compartments(
+    fit: Fit,
+    region: str | None = None,
+    *,
+    model: CompartmentModel | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """The model's shares of the population, on a log scale."""
+    paths = _paths(_region(fit, region), ["susceptible"], model)
+    chart = charts.compartments(paths, charts.shares(paths), log=True)
+    return draw(chart, paths.region, ax, simulated=fit.simulated)
+
+
+def scenarios(
+    fit: Fit,
+    region: str | None = None,
+    scenarios: Scenarios = (1.3, 2.0),
+    *,
+    variable: str = "daily_deaths",
+    model: CompartmentModel | None = None,
+    delay: float = 0,
+    horizon: int = 120,
+    ax: Axes | None = None,
+) -> Figure:
+    """Each scenario's forecast; with a `delay`, its counterfactual beside it."""
+    needed = ["susceptible", variable]
+    paths = _paths(_region(fit, region), needed, model, _several(scenarios), [delay], horizon)
+    return draw(charts.scenarios(paths, variable, delay), paths.region, ax, simulated=fit.simulated)
+
+
+def phase(
+    fit: Fit,
+    region: str | None = None,
+    scenarios: Scenarios = (1.3, 2.0),
+    *,
+    model: CompartmentModel | None = None,
+    delay: float = 0,
+    horizon: int = 120,
+    ax: Axes | None = None,
+) -> Figure:
+    """Infected against susceptible, with each scenario's herd-immunity line."""
+    needed = ["susceptible"]
+    paths = _paths(_region(fit, region), needed, model, _several(scenarios), [delay], horizon)
+    return draw(charts.phase(paths, delay), paths.region, ax, simulated=fit.simulated)
+
+
+def cross_section(
+    fit: Fit | xr.Dataset,
+    variable: str = "growth_rate",
+    *,
+    model: CompartmentModel | None = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """All regions pooled by their own day 0, from a fit or a result of `epijax.cross_section`."""
+    check_choice("variable", variable, ("growth_rate", "rt", "transmission"))
+    section = fit if isinstance(fit, xr.Dataset) else pooled(fit, model)
+    if variable not in section or section[variable].dims != ("day", "quantile"):
+        raise InputError("Expected a Fit, or what epijax.cross_section returns for one model.")
+    if variable == "transmission" and section[variable].isnull().all():
+        raise InputError(NO_POPULATION)
+    chart = charts.cross_section(section, variable)
+    return draw(chart, "All regions", ax, simulated=bool(section.attrs.get("simulated")))
+
+
+def _region(fit: Fit, name: str | None) -> RegionFit:
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a Fit, from ej.fit or ej.load, not {type(fit).__name__}.")
+    if name is None and len(fit) > 1:
+        raise InputError(f"Name a region: {listing(fit, 'or')}.")
+    return fit[fit.regions[0] if name is None else name]
+
+
+def _several(scenarios: Scenarios) -> list[Any]:
+    return list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
+
+
+def _paths(region: RegionFit, needed: list[str], *assumptions: Any) -> RegionPaths:
+    """The region's paths, which must have the variables `needed`."""
+    paths = region_paths(region, *assumptions)
+    for variable in needed:
+        if region.population is None and variable in ("transmission", *paths.model.compartments):
+            raise InputError(f"{region.name}: {NO_POPULATION}")
+        check_choice("variable", variable, tuple(map(str, paths.estimates)))
+    if notes := [note for note in paths.notes if note != NO_POPULATION]:
+        warnings.warn(f"{region.name}: {' '.join(notes)}", EpijaxWarning, stacklevel=3)
+    return paths

@@ -1,0 +1,29 @@
+"""Matplotlib figures. Each takes an axis as `ax`, or makes its own, and returns the figure."""
+
+from epijax.report.figures.cases import cases, mobility
+from epijax.report.figures.facts import model_comparison
+from epijax.report.figures.paths import (
+    compartments,
+    cross_section,
+    deaths,
+    estimates,
+    phase,
+    scenarios,
+)
+from epijax.report.figures.primer import primer
+from epijax.report.figures.sird import sird_deaths, sird_paths
+
+__all__ = [
+    "cases",
+    "compartments",
+    "cross_section",
+    "deaths",
+    "estimates",
+    "mobility",
+    "model_comparison",
+    "phase",
+    "primer",
+    "scenarios",
+    "sird_deaths",
+    "sird_paths",
+]
