@@ -2,7 +2,6 @@
 
 import math
 from typing import ClassVar
-import os
 
 import equinox as eqx
 import jax
@@ -17,6 +16,8 @@ from epijax.curves.prior import CurvePrior, Window
 # Degree 5 keeps the three derivatives that SEIHR needs continuous.
 _DEGREE = 5
 _ORDER = _DEGREE + 1
+# Prior medians: the days over which growth drifts back to 0, and the size of a day's shock to it.
+_MEMORY_DAYS, _DAILY_SHOCK = 15, 0.006
 
 
 def _basis(within: ArrayLike) -> list:
@@ -51,7 +52,9 @@ class Spline(Curve):
         # The end polynomials run on for one interval; further out they would overflow.
         position = jnp.clip(jnp.asarray(t) / self.spacing, -1, last + 2)
         interval = jnp.clip(jnp.floor(position), 0, last).astype(int)
-        basis = jnp.stack([jnp.polyval(row, position - interval, unroll=_ORDER) for row in _powers()])
+        basis = jnp.stack(
+            [jnp.polyval(row, position - interval, unroll=_ORDER) for row in _powers()]
+        )
         first, *others = (coefficients[interval + i] * basis[i] for i in range(_ORDER))
         return sum(others, first)
 
@@ -73,7 +76,7 @@ class Spline(Curve):
 def _count(days: int, spacing: int) -> int:
     return math.ceil(days / spacing) + _DEGREE
 
-_E=lambda k,d: float(os.environ.get(k,d))
+
 class SplinePrior(CurvePrior):
     """Growth wanders, and drifts back towards 0; it moves faster in the first weeks.
 
@@ -97,9 +100,9 @@ class SplinePrior(CurvePrior):
         """For growth from knot to knot: persistence, shock size, its profile, and what is used."""
         spacing = self.spacing(window)
         knot = np.arange(len(z) - 4)
-        persistence = jnp.exp(-spacing / (_E("MEM",40) * jnp.exp(_E("MEMS",1) * z[1])))
-        log_shock = np.log(_E("TAU",0.006) * spacing**0.5) + _E("TAUS",0.6) * z[0]
-        early = 1 + _E("EARLY",4) * np.exp(-np.maximum(knot - 1, 0) * spacing / _E("EARLYT",15))
+        persistence = jnp.exp(-spacing / (_MEMORY_DAYS * jnp.exp(0.7 * z[1])))
+        log_shock = np.log(_DAILY_SHOCK * spacing**0.5) + 0.45 * z[0]
+        early = 1 + 6 * np.exp(-np.maximum(knot - 1, 0) * spacing / 12)
         return persistence, log_shock, early, (knot - 3) * spacing < window.days
 
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:

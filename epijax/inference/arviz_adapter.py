@@ -45,7 +45,9 @@ def to_arviz(region: RegionFit) -> Any:
     for name, members in variables.items():
         dataset = xr.Dataset(members, attrs={"inference_library": "epijax", "region": region.name})
         axes = {str(axis): size for axis, size in dataset.sizes.items()}
-        datasets[name] = dataset.assign_coords({a: labels.get(a, np.arange(n)) for a, n in axes.items()})
+        datasets[name] = dataset.assign_coords(
+            {a: labels.get(a, np.arange(n)) for a, n in axes.items()}
+        )
     with warnings.catch_warnings():
         # ArviZ 0.23 announces its successor on import.
         warnings.simplefilter("ignore", FutureWarning)

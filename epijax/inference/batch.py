@@ -61,7 +61,9 @@ def fit(
     """
     if not isinstance(counts, Counts):
         raise InputError(f"fit takes what epijax.read returns; got a {type(counts).__name__}.")
-    settings = Settings(threshold, curve, components, criterion, preset, regimes, draws, chains, seed)
+    settings = Settings(
+        threshold, curve, components, criterion, preset, regimes, draws, chains, seed
+    )
     run = _runner(settings, workers, backend, chunk, filter, client)
     counts = counts.select(regions, start=start, end=end)
     result = Fit({}, settings, counts.source, counts.simulated, counts.digest())
@@ -73,7 +75,9 @@ def fit(
         if out is not None:
             marks = {name: fingerprint(series, settings) for name, series in counts.items()}
             store = Store.begin(stack.enter_context(claim(out)), marks, result._about())
-        todo = [series for name, series in counts.items() if store is None or not store.reusable(name)]
+        todo = [
+            series for name, series in counts.items() if store is None or not store.reusable(name)
+        ]
         for done, region in enumerate(run(todo), len(counts) - len(todo) + 1):
             if store is None:
                 found[region.name] = region
@@ -88,7 +92,12 @@ def fit(
 
 
 def _runner(
-    settings: Settings, workers: int | None, backend: str, chunk: int | None, filter: str, client: Any
+    settings: Settings,
+    workers: int | None,
+    backend: str,
+    chunk: int | None,
+    filter: str,
+    client: Any,
 ) -> Callable[[list[RegionCounts]], Iterator[RegionFit]]:
     check_choice("backend", backend, ("auto", "threads", "vmap"))
     check_choice("filter", filter, ("auto", "scan", "parallel"))
@@ -99,9 +108,13 @@ def _runner(
         parallel = filter == "parallel" or (filter == "auto" and accelerated())
         return lambda regions: on_devices(regions, settings, chunk, parallel)
     if backend == "vmap":
-        raise InputError("A Dask worker fits one region at a time: drop the backend or the cluster.")
+        raise InputError(
+            "A Dask worker fits one region at a time: drop the backend or the cluster."
+        )
     if chunk is not None or filter == "parallel":
-        raise InputError("chunk and the parallel filter belong to the backend 'vmap': choose it too.")
+        raise InputError(
+            "chunk and the parallel filter belong to the backend 'vmap': choose it too."
+        )
     if client is not None:
         return lambda regions: on_cluster(regions, settings, client)
     return lambda regions: on_threads(regions, settings, threads)

@@ -1,5 +1,6 @@
 """`jax.jit` for the small graphs that many threads call at once."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable, Hashable
@@ -10,22 +11,25 @@ import jax
 import numpy as np
 
 # Regions already fill the cores. Spreading one small graph over threads as well doubles its
-# CPU time, and the library fusions cost more to enter than they save at this size.
+# CPU time, and the library and MLIR fusions cost more to enter than they save at this size.
 _CPU_OPTIONS = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_use_fusion_emitters": False,
 }
 
 
 @functools.cache
 def compiler_options() -> dict[str, Any]:
-    """Our options, or none where this XLA does not know them: they affect speed alone."""
-    try:
-        jax.jit(lambda: 0, compiler_options=_CPU_OPTIONS).lower().compile()
-    except jax.errors.JaxRuntimeError:
-        return {}
-    return _CPU_OPTIONS
+    """Those of our options that this XLA knows: they affect speed alone."""
+    empty = jax.jit(lambda: None).lower()
+    known = {}
+    for name, value in _CPU_OPTIONS.items():
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            empty.compile(compiler_options={name: value})
+            known[name] = value
+    return known
 
 
 def signature(tree: Any) -> Hashable:

@@ -65,7 +65,9 @@ def _ess(x: np.ndarray) -> np.ndarray:
     spectrum = fft.rfft(x - x.mean(axis=2, keepdims=True), length)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     within, pooled = _variances(x)
-    correlation = 1 - (within[:, None] - fft.irfft(power, length)[:, :draws] / draws) / pooled[:, None]
+    correlation = (
+        1 - (within[:, None] - fft.irfft(power, length)[:, :draws] / draws) / pooled[:, None]
+    )
     correlation[:, 0] = 1
     # Geyer's rule: sum pairs of lags while they stay positive, and never let them rise.
     even, odd = (correlation[:, lag : 2 * ((draws - 1) // 2) : 2] for lag in (0, 1))
@@ -79,7 +81,9 @@ def _ess(x: np.ndarray) -> np.ndarray:
 def rhat_and_ess(draws: Float[np.ndarray, "chain draw quantity"]) -> tuple[np.ndarray, np.ndarray]:
     """Each quantity's R-hat (the larger of bulk and folded) and bulk ESS."""
     half = draws.shape[1] // 2
-    split = np.ascontiguousarray(np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1))
+    split = np.ascontiguousarray(
+        np.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1)
+    )
     bulk = _normal_scores(split)
     folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
     with np.errstate(divide="ignore", invalid="ignore"):

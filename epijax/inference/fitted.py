@@ -43,7 +43,9 @@ class Fit(Mapping[str, RegionFit]):
     def __getitem__(self, region: str) -> RegionFit:
         name = find(region, self._regions)
         if name is None:
-            raise _UnknownRegionError(f"The fit has no region {quote(region)}. {suggest(region, self)}")
+            raise _UnknownRegionError(
+                f"The fit has no region {quote(region)}. {suggest(region, self)}"
+            )
         return self._regions[name]
 
     def __iter__(self) -> Iterator[str]:

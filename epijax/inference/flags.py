@@ -51,7 +51,9 @@ def match_level(observations: Observations, expected: float) -> tuple[float, lis
     if not 1 / _LARGEST_FACTOR <= factor <= _LARGEST_FACTOR:
         return 1.0, [f"{said}, too far to rescale: distrust the level and the compartments."]
     if abs(gap) > _LEVEL_TOLERANCE:
-        return factor, [f"{said}; the level was multiplied by {factor:.2f} to match. Rt is unaffected."]
+        return factor, [
+            f"{said}; the level was multiplied by {factor:.2f} to match. Rt is unaffected."
+        ]
     return factor, []
 
 

@@ -32,7 +32,9 @@ class Geometry(eqx.Module):
         if self.funnel is None:
             return w, jnp.zeros(())
         log_width = self.funnel.stretch * w[0]
-        return self.funnel.centre + self.funnel.directions @ (w * jnp.exp(log_width)), log_width.sum()
+        return self.funnel.centre + self.funnel.directions @ (
+            w * jnp.exp(log_width)
+        ), log_width.sum()
 
     def adapt(
         self, v: Float[np.ndarray, "draw size"], gradients: Float[np.ndarray, "draw size"]
@@ -50,7 +52,11 @@ class Geometry(eqx.Module):
         root, inverse_root = _power(steepness, 0.5), _power(steepness, -0.5)
         scale = _power(inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root, 0.5)
         shift = v.mean(axis=0)
-        return Geometry(self.shift + self.scale @ shift, self.scale @ scale, self.funnel), shift, scale
+        return (
+            Geometry(self.shift + self.scale @ shift, self.scale @ scale, self.funnel),
+            shift,
+            scale,
+        )
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:

@@ -53,7 +53,9 @@ def _descend(
         z, state, best = carry
         value, gradient = jax.value_and_grad(posterior.potential)(z)
         better = (value < best[1]) & jnp.isfinite(gradient).all()
-        best = jax.tree.map(lambda new, old: jnp.where(better, new, old), (z, value, gradient), best)
+        best = jax.tree.map(
+            lambda new, old: jnp.where(better, new, old), (z, value, gradient), best
+        )
         direction, state = adam.update(gradient, state)
         return z - 0.15 * (1 - index / (steps + 1)) * direction, state, best
 

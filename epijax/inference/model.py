@@ -55,7 +55,9 @@ class Posterior(eqx.Module):
         """Minus the log of prior times likelihood."""
         curve, noise = self.parts(z)
         daily = curve.daily(self.window.padded_days)
-        return -self.log_prior(z) - noise.log_likelihood(daily, self.reports, parallel=self.parallel)
+        return -self.log_prior(z) - noise.log_likelihood(
+            daily, self.reports, parallel=self.parallel
+        )
 
 
 class Draws(eqx.Module):
@@ -86,5 +88,7 @@ def _unpack(z: Float[Array, "draw size"], posterior: Posterior, days: Array) -> 
 
 def unpack(posterior: Posterior, z: Float[np.ndarray, "*draw size"]) -> Draws:
     """What points `z` stand for."""
-    draws = in_chunks(_unpack, z.reshape(-1, z.shape[-1]), _CHUNK, posterior, grid(posterior.window))
+    draws = in_chunks(
+        _unpack, z.reshape(-1, z.shape[-1]), _CHUNK, posterior, grid(posterior.window)
+    )
     return jax.tree.map(lambda leaf: leaf.reshape(z.shape[:-1] + leaf.shape[1:]), draws)

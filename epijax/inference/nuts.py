@@ -54,7 +54,9 @@ def run_leg(posterior: Posterior, geometry: Geometry, leg: Leg) -> Trace:
     # The geometry starts close, so the averaging can be calmer than NumPyro's default.
     begin_tuning, tune = hmc_util.dual_averaging(gamma=0.15)
     start = jnp.asarray(leg.v)
-    momentum_key, tree_key = jax.random.split(jax.random.wrap_key_data(leg.key, impl="threefry2x32"))
+    momentum_key, tree_key = jax.random.split(
+        jax.random.wrap_key_data(leg.key, impl="threefry2x32")
+    )
     momenta = jax.random.normal(momentum_key, (STRETCH + 1, len(start)))
     keys = jax.random.split(tree_key, STRETCH + 1)
 

@@ -1,7 +1,6 @@
 """From a region's reports as read to the observations that the likelihood sees."""
 
 import math
-import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,6 +18,8 @@ _PADDED_DAYS = (DAILY_LIMIT, 448, 1176)
 _FEWEST_DAYS, _FEWEST_REPORTS, _FEWEST_DEATHS = 7, 4, 10
 # A run of zeros in which this many deaths were due has a Poisson chance under 2%.
 _IMPLAUSIBLE = 4.0
+# Zeros at the end need more, as no catch-up report confirms them and the epidemic may be over.
+_IMPLAUSIBLE_AT_END = 7.0
 _LONGEST_SILENCE = 21
 # Under this many deaths a day, daily counts are too far from Gaussian.
 _SPARSE = 2.0
@@ -108,7 +109,9 @@ def observe(
             f"Reported deaths never reach the threshold of {threshold:g}; a lower --threshold "
             "starts the fit earlier."
         )
-    first, last = (d.astype("datetime64[D]").astype(int).tolist() for d in (counts.first, counts.last))
+    first, last = (
+        d.astype("datetime64[D]").astype(int).tolist() for d in (counts.first, counts.last)
+    )
     spans = [_Span(*row) for row in zip(first, last, counts.deaths.tolist(), strict=True)]
     start, end = first[reached[0]], last[-1]
     notes: list[str] = []
@@ -128,9 +131,12 @@ def observe(
     for index, span in enumerate(kept):
         owner[span.first - start : span.last - start + 1] = index
     observations = Observations(
-        np.datetime64(start, "D"), owner, np.array([s.deaths for s in kept]), counts.before + earlier
+        np.datetime64(start, "D"),
+        owner,
+        np.array([s.deaths for s in kept]),
+        counts.before + earlier,
     )
-    if weekly or days > DAILY_LIMIT or os.environ.get("WEEKLY"):
+    if weekly or days > DAILY_LIMIT:
         return _pool_weeks(observations, np.ones(days, bool)), notes
     if as_reported:
         return observations, notes
@@ -164,11 +170,12 @@ def _join_silences(spans: list[_Span], start: int) -> tuple[list[_Span], list[st
     if silent_days:
         notes.append(f"Days with 0 deaths read as covered by the next report: {silent_days}.")
     silence = sum(zero.days for zero in zeros)
-    if zeros and silence * _recent_rate(joined, zeros[0].first) > _IMPLAUSIBLE:
+    if zeros and silence * _recent_rate(joined, zeros[0].first) > _IMPLAUSIBLE_AT_END:
         if silence <= _LONGEST_SILENCE:
             notes.append(f"Days with 0 deaths at the end, read as not yet reported: {silence}.")
             return joined, notes
-        notes.append(f"Deaths stop abruptly {silence} days before the end: check that reports went on.")
+        if _recent_rate(joined, zeros[0].first) > _IMPLAUSIBLE:
+            notes.append(f"Deaths stop abruptly {silence} days before the end: did reports go on?")
     return joined + zeros, notes
 
 

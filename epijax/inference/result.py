@@ -87,7 +87,9 @@ class RegionFit:
     @property
     def _draws(self) -> Sampled:
         if self._sampled is None:
-            raise InputError(f"{quote(self.name)} has no draws ({self.status}). {' '.join(self.notes)}")
+            raise InputError(
+                f"{quote(self.name)} has no draws ({self.status}). {' '.join(self.notes)}"
+            )
         return self._sampled
 
     @property

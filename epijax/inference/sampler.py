@@ -19,8 +19,8 @@ from epijax.inference.mode import Mode
 from epijax.inference.model import Draws, Posterior, unpack
 from epijax.inference.nuts import MAX_DEPTH, STRETCH, Leg, Trace, run_leg
 
-_TARGETS = (float(os.environ.get("TARGET",0.8)), 0.95, 0.99)
-_MOST_DOUBLINGS = 3
+_TARGETS = (float(os.environ.get("TARGET", 0.8)), 0.95, 0.99)
+_MOST_EXTENSIONS = 5
 
 
 class Request(NamedTuple):
@@ -107,7 +107,15 @@ def _join(traces: list[Trace]) -> Trace:
 def _judge(posterior: Posterior, trace: Trace, gradients: int) -> Sample:
     draws = unpack(posterior, np.asarray(trace.z))
     quantities = np.concatenate([draws.log_deaths, draws.growth], axis=-1)
-    if os.environ.get("V"): print("   ",diagnose(quantities, int(trace.diverging.sum())),gradients,trace.step_size[0,0],trace.acceptance_rate.mean(), trace.n_steps.mean())
+    if os.environ.get("V"):
+        print(
+            "   ",
+            diagnose(quantities, int(trace.diverging.sum())),
+            gradients,
+            trace.step_size[0, 0],
+            trace.acceptance_rate.mean(),
+            trace.n_steps.mean(),
+        )
     return Sample(draws, trace, diagnose(quantities, int(trace.diverging.sum())), gradients)
 
 
@@ -116,7 +124,7 @@ def sample(
 ) -> Procedure[Sample]:
     """Sample near `mode`. While that has not converged, go on for up to `budget` gradients.
 
-    Divergences restart the sampling with shorter steps; slow mixing doubles the draws.
+    Divergences restart the sampling with shorter steps; slow mixing adds half as many draws.
     """
     state = _Chains(mode, chains, rng)
     yield from state.warm_up()
@@ -124,13 +132,13 @@ def sample(
         yield from state.advance(40, target)
         trace = yield from state.advance(draws)
         result = _judge(mode.posterior, trace, state.gradients)
-        for _ in range(_MOST_DOUBLINGS):
+        for _ in range(_MOST_EXTENSIONS):
             verdict = result.diagnostics
             if verdict.ok or state.gradients + trace.n_steps.sum() > budget:
                 return result
             if target < _TARGETS[-1] and (not verdict.smooth or verdict.rhat > 1.04):
                 break
-            trace = _join([trace, (yield from state.advance(trace.lp.shape[1]))])
+            trace = _join([trace, (yield from state.advance(trace.lp.shape[1] // 2))])
             result = _judge(mode.posterior, trace, state.gradients)
         if result.diagnostics.ok or state.gradients + trace.n_steps.sum() > budget:
             break

@@ -64,7 +64,12 @@ def choose(
     recent = days > days[-1] - _LAST_DAYS
     rigid = unpack(mixture.posterior, mixture.z).growth[recent]
     growth = flexible.growth[:, recent]
-    if os.environ.get("V"): print("   dz",np.max(np.abs(rigid - growth.mean(axis=0)) / growth.std(axis=0)), mixture.log_evidence-spline.log_evidence)
+    if os.environ.get("V"):
+        print(
+            "   dz",
+            np.max(np.abs(rigid - growth.mean(axis=0)) / growth.std(axis=0)),
+            mixture.log_evidence - spline.log_evidence,
+        )
     if np.any(np.abs(rigid - growth.mean(axis=0)) > growth.std(axis=0)):
         return None, "a Weibull mixture misses the last weeks"
     return mixture, "it describes the data, the last weeks included"

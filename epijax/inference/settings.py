@@ -15,7 +15,11 @@ CURVES = ("auto", "weibull", "sigmoid", "erf", "spline")
 
 
 def check_whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         rule = f"at least {least}" if most == math.inf else f"from {least} to {most}"
         raise InputError(f"{name} must be a whole number, {rule}; got {value!r}.")
     return int(value)

@@ -124,14 +124,18 @@ class Store(Mapping[str, RegionFit]):
         packages = {name: metadata.version(name) for name in _PACKAGES}
         head = {"application": "epijax", "format_version": FORMAT_VERSION}
         kept = old if old.get("regions") == fingerprints else {}
-        _write_manifest(folder, kept | head | about | {"packages": packages, "regions": fingerprints})
+        _write_manifest(
+            folder, kept | head | about | {"packages": packages, "regions": fingerprints}
+        )
         (folder / "posterior").mkdir(exist_ok=True)
         for leftover in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"posterior/.*{PARTIAL}")):
             leftover.unlink()
         return store
 
     def _supersede(self, old: dict[str, Any]) -> None:
-        stale = [name for name, mark in old["regions"].items() if self.fingerprints.get(name) != mark]
+        stale = [
+            name for name, mark in old["regions"].items() if self.fingerprints.get(name) != mark
+        ]
         aside = self.folder / "superseded"
         (aside / "posterior").mkdir(parents=True, exist_ok=True)
         _write_manifest(aside, old)

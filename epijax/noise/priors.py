@@ -1,7 +1,6 @@
 """Priors over the reporting noise, as maps from unconstrained numbers `z`."""
 
 import math
-import os
 
 import equinox as eqx
 import jax
@@ -12,7 +11,6 @@ from jaxtyping import Array, ArrayLike, Float
 
 from epijax.noise.switching import ConstantNoise, CountNoise
 
-_E=lambda k,d: float(os.environ.get(k,d))
 
 def _transition(log_odds: Float[Array, "regime wider"]) -> Float[Array, "regime regime"]:
     """Rows of probabilities, from the log odds of each wider regime against the narrowest."""
@@ -42,9 +40,9 @@ class CountNoisePrior(eqx.Module):
         usual_odds = np.where(np.arange(self.regimes) == 0, -3.0, -1.0)[:, None]
         weekday = jnp.exp(0.35 * _weekday_contrasts() @ week) if self.weekdays else jnp.ones(7)
         return CountNoise(
-            transition=_transition(usual_odds + _E("ODDS",0.8) * odds.reshape(self.regimes, wider)),
+            transition=_transition(usual_odds + 0.8 * odds.reshape(self.regimes, wider)),
             widening=jnp.cumprod(jnp.concatenate([jnp.ones(1), 2 + 3 * jnp.exp(0.8 * steps)])),
-            dispersion=1 + _E("PHI",0.3) * jnp.exp(z[0]),
+            dispersion=1 + 0.3 * jnp.exp(z[0]),
             variation=0.15 * jnp.exp(0.8 * z[1]),
             weekday=weekday / weekday.mean(),
         )

@@ -34,10 +34,12 @@ class Noise(eqx.Module):
     ) -> Float[Array, "report regime"]:
         """The log density of each report in each regime; 0 for padding."""
         mean = self.mean(daily, reports)
-        variance = self.variance(mean, jnp.maximum(reports.span, 1))
-        squared = (reports.count - mean)[:, None] ** 2
-        logs = -0.5 * (squared / variance + jnp.log(2 * jnp.pi * variance))
-        return jnp.where(jnp.asarray(reports.span)[:, None] > 0, logs, 0.0)
+        logs = self._log_densities(reports.count - mean, mean, jnp.maximum(reports.span, 1))
+        return jnp.stack([jnp.where(reports.span > 0, x, 0.0) for x in logs], axis=1)
+
+    def _log_densities(self, error: Array, mean: Array, span: Array) -> list[Array]:
+        variances = self.variance(mean, span).T
+        return [-0.5 * (error**2 / v + jnp.log(2 * jnp.pi * v)) for v in variances]
 
     def log_likelihood(
         self, daily: Float[Array, " day"], reports: Reports, *, parallel: bool = False
@@ -93,8 +95,17 @@ class CountNoise(Noise):
     def variance(
         self, mean: Float[Array, " report"], span: Float[Array, " report"]
     ) -> Float[Array, "report regime"]:
-        narrow = VARIANCE_FLOOR + self.dispersion * mean + (self.variation * mean) ** 2 / span
-        return narrow[:, None] * self.widening**2
+        return self._narrow(mean, span)[:, None] * self.widening**2
+
+    def _narrow(self, mean: Array, span: Array) -> Array:
+        return VARIANCE_FLOOR + self.dispersion * mean + (self.variation * mean) ** 2 / span
+
+    def _log_densities(self, error: Array, mean: Array, span: Array) -> list[Array]:
+        # The regimes share one log and one division, which are most of the cost.
+        narrow = self._narrow(mean, span)
+        squared, shared = -0.5 * error**2 / narrow, -0.5 * jnp.log(2 * jnp.pi * narrow)
+        widths = zip(1 / self.widening**2, jnp.log(self.widening), strict=True)
+        return [squared * precision + shared - log_width for precision, log_width in widths]
 
 
 class ConstantNoise(Noise):
