@@ -112,16 +112,16 @@ def over_regions(
     **attrs: Any,
 ) -> xr.Dataset:
     """Stack each region's result, and warn once of its notes. A region with none is skipped."""
-    if not hasattr(fit, "fitted") or not isinstance(fit, Mapping):
+    if not isinstance(fit, Fit):
         raise InputError(f"Expected a Fit, from ej.fit or ej.load, not {type(fit).__name__}.")
     names = [regions] if isinstance(regions, str) else fit.regions if regions is None else regions
     results, notes = {}, []
     for name in dict.fromkeys(names):
         region = fit[name]
         result, said = compute(region) if region.fitted else (None, [_unfitted(region)])
-        notes += [f"{name}: {note}" for note in said]
+        notes += [f"{region.name}: {note}" for note in said]
         if result is not None:
-            results[name] = result
+            results[region.name] = result
     shown = "\n".join(notes[:_NOTES_IN_WARNING])
     if not results:
         raise InputError(f"No region has a result.\n{shown}".strip())

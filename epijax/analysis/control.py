@@ -11,7 +11,14 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float
 
-from epijax.analysis.draws import checked_model, placeholder, rates_per_draw, refined, require_whole
+from epijax.analysis.draws import (
+    checked_model,
+    filter_compiled,
+    placeholder,
+    rates_per_draw,
+    refined,
+    require_whole,
+)
 from epijax.compartments import CompartmentModel, Constant, DailyPath, Scenario, Temporary, solve
 from epijax.compartments.base import State, as_arrays, is_distribution, require, with_fields
 from epijax.errors import InputError
@@ -84,8 +91,7 @@ def plan_mitigation(
     count = max(map(np.size, state.values()))
     count = PLANNING_DRAWS if uncertain and count == 1 else count
     state = {name: np.broadcast_to(np.asarray(x, dtype=float), count) for name, x in state.items()}
-    with jax.enable_x64(True):
-        return best_plan(model, rates_per_draw(model, count), state, limits)
+    return best_plan(model, rates_per_draw(model, count), state, limits)
 
 
 def best_plan(
@@ -156,12 +162,12 @@ def _peak(values: Float[Array, "draw day"], sharpness: Any) -> Float[Array, " dr
     return top[:, 0] + jnp.sum(weights * (values - jax.lax.stop_gradient(values)), axis=1)
 
 
-@eqx.filter_jit
+@filter_compiled
 def _failing(problem: _Problem, substeps: int) -> Float[Array, ""]:
     return 1 - problem.paths(Constant(problem.level), jnp.zeros(0), substeps).ok.mean()
 
 
-@eqx.filter_jit
+@filter_compiled
 def _best_start(
     problem: _Problem, during: Array, length: Array, latest: Array, substeps: int
 ) -> Float[Array, ""]:
@@ -174,7 +180,7 @@ def _best_start(
     return _descend(loss, trials, lambda start: jnp.clip(start, 0, latest), stride, _WINDOW_STEPS)
 
 
-@eqx.filter_jit
+@filter_compiled
 def _best_path(
     problem: _Problem, depth: Array, budget: Array, horizon: int, substeps: int
 ) -> Float[Array, " day"]:

@@ -5,7 +5,6 @@ From Atkeson, Kopecky and Zha, "Estimating and Forecasting Disease Scenarios", t
 
 from collections.abc import Iterable
 
-import jax
 import numpy as np
 import xarray as xr
 
@@ -43,8 +42,7 @@ def decompose(
             ]
         bands, seen, unusable = Bands(keep_draws), 0, np.zeros(len(days) - 1, dtype=int)
         for chunk in chunks(region, model, draws):
-            with jax.enable_x64(True):
-                drawn = draw_estimates(chunk.draws)
+            drawn = draw_estimates(chunk.draws)
             changes = _changes(*(drawn[x][days, : chunk.count] for x in ("rt", "transmission")))
             bands.add(changes)
             seen, unusable = seen + chunk.count, unusable + np.isnan(changes["rt"]).sum(axis=1)

@@ -1,6 +1,7 @@
 """A region's posterior draws in the few shapes that are compiled."""
 
 import dataclasses
+import functools
 import math
 import numbers
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from epijax.compartments.base import as_arrays, with_fields
 from epijax.curves import Curve
 from epijax.errors import InputError
 from epijax.inference import RegionFit
+from epijax.inference.compiled import compiled
 
 NO_POPULATION = (
     "The population is unknown, so there are deaths, growth and Rt only. For compartments, β/γ "
@@ -41,13 +43,18 @@ class Draws(eqx.Module):
     deaths_before: Float[ArrayLike, ""]
     padded_days: int = eqx.field(static=True)
 
-    def map(self, function: Callable[..., Any], *batched: Any, axis: int = 0) -> Any:
-        """`function(curve, model, *batched)` for each draw, under vmap."""
+    def map(self, function: Callable[..., Any], *batched: Any) -> Any:
+        """`function(curve, model, *batched)` for each draw, under vmap.
 
-        def one(curve: Curve, rates: dict[str, Array], *others: Any) -> Any:
+        Draws are the last axis of `batched` and of the result, so a day's draws lie together.
+        """
+
+        def one(curve: Curve, rates: dict[str, Array], others: Any) -> Any:
             return function(curve, with_fields(self.model, rates), *others)
 
-        return eqx.filter_vmap(one, out_axes=axis)(self.curve, self.rates, *batched)
+        return eqx.filter_vmap(one, in_axes=(eqx.if_array(0), 0, -1), out_axes=-1)(
+            self.curve, self.rates, batched
+        )
 
     def take(self, rows: Int[np.ndarray, " draw"]) -> "Draws":
         curve, rates = jax.tree.map(
@@ -93,6 +100,30 @@ def chunks(
         yield Chunk(Draws(curves, rates, *shared).take(rows), len(real))
 
 
+class _Fixed(eqx.Module):
+    leaves: tuple[Any, ...] = eqx.field(static=True)
+    structure: Any = eqx.field(static=True)
+
+
+def filter_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`compiled`, with every leaf that is not an array held static, as in `eqx.filter_jit`."""
+
+    @compiled
+    def on_arrays(arrays: list[Any], fixed: _Fixed) -> Any:
+        leaves = [
+            x if array is None else array for array, x in zip(arrays, fixed.leaves, strict=True)
+        ]
+        return function(*jax.tree.unflatten(fixed.structure, leaves))
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        leaves, structure = jax.tree.flatten(arguments)
+        arrays, others = eqx.partition(leaves, eqx.is_array)
+        return on_arrays(arrays, _Fixed(tuple(others), structure))
+
+    return call
+
+
 def rates_per_draw(model: CompartmentModel, draws: int) -> dict[str, Float[Any, " draw"]]:
     """Every parameter once for each draw, so that certain and uncertain rates compile alike."""
     drawn = model.per_draw(draws)
@@ -110,7 +141,7 @@ def in_blocks(function: Callable[[Draws], Any], chunk: Chunk, size: int) -> Any:
     results = [function(chunk.draws.take(np.resize(rows, len(blocks[0])))) for rows in blocks]
 
     def join(*parts: Array) -> np.ndarray:
-        real = zip(map(np.asarray, parts), blocks, strict=True)
+        real = zip(parts, blocks, strict=True)
         return np.concatenate([part[..., : len(rows)] for part, rows in real], axis=-1)
 
     return jax.tree.map(join, *results)

@@ -4,12 +4,11 @@ Results have the draws last, are NaN for a draw that cannot be used, and come wi
 each draw that finer steps might save.
 """
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from epijax.analysis.draws import Draws
+from epijax.analysis.draws import Draws, filter_compiled
 from epijax.analysis.outcomes import Evaluated, Experiment
 from epijax.compartments import CompartmentModel
 from epijax.curves import Curve
@@ -17,7 +16,7 @@ from epijax.curves import Curve
 Result = tuple[dict[str, Float[Array, "*cell draw"]], Bool[Array, "*cell draw"]]
 
 
-@eqx.filter_jit
+@filter_compiled
 def derivatives(draws: Draws, experiment: Experiment, substeps: int) -> Result:
     """Each outcome, and its derivative and elasticity in each input, in forward mode."""
 
@@ -37,10 +36,10 @@ def derivatives(draws: Draws, experiment: Experiment, substeps: int) -> Result:
         elasticity = slopes * at / jnp.where(value == 0, jnp.inf, value)[:, None]
         return {"value": value, "derivative": slopes, "elasticity": elasticity}, result.inaccurate
 
-    return draws.map(one, axis=-1)
+    return draws.map(one)
 
 
-@eqx.filter_jit
+@filter_compiled
 def daily_gradient(draws: Draws, experiment: Experiment, substeps: int) -> Result:
     """The first outcome's derivative in β/γ on every day, in one reverse pass."""
     days = draws.padded_days + experiment.days_ahead
@@ -54,10 +53,10 @@ def daily_gradient(draws: Draws, experiment: Experiment, substeps: int) -> Resul
         known = result.usable & (result.replayed | (jnp.arange(days) >= draws.last))
         return {"gradient": jnp.where(known, gradient, jnp.nan)}, result.inaccurate
 
-    return draws.map(one, axis=-1)
+    return draws.map(one)
 
 
-@eqx.filter_jit
+@filter_compiled
 def on_grid(
     draws: Draws, experiment: Experiment, substeps: int, points: dict[str, Float[Array, " point"]]
 ) -> Result:
@@ -68,6 +67,6 @@ def on_grid(
             result = experiment.evaluate(draws, curve, model, substeps, point)
             return {"value": jnp.where(result.usable, result.outcomes, jnp.nan)}, result.inaccurate
 
-        return draws.map(one, axis=-1)
+        return draws.map(one)
 
     return jax.vmap(at)(points)

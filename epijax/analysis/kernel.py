@@ -1,6 +1,7 @@
 """Posterior draws through curve, inversion and simulation, in one compiled call."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from epijax.analysis.draws import Draws
+from epijax.analysis.draws import Draws, filter_compiled
 from epijax.analysis.trajectories import Past, admissible, carry_on, replay
 from epijax.compartments import CompartmentModel, HoldRt, Scenario, Trajectory
 from epijax.compartments.base import State, as_arrays
@@ -66,7 +67,7 @@ def stack_alike(scenarios: Sequence[Scenario]) -> tuple[list[Scenario], list[tup
     return [jax.tree.map(stack, *group) for group in groups.values()], places
 
 
-@eqx.filter_jit
+@filter_compiled
 def draw_paths(
     draws: Draws,
     groups: list[Scenario],
@@ -80,7 +81,8 @@ def draw_paths(
     Scenarios with one delay share its replay. Delays and scenarios are looped over and draws
     are vectorised, so the steps are the same for a whole vector and its state stays in cache.
     """
-    pasts = draws.map(draws.invert)
+    # The last day is left out, or vmap would give each draw its own and with it its own steps.
+    pasts = draws.map(lambda *draw: replace(draws.invert(*draw), last=None))
 
     def solved(path: Trajectory, model: CompartmentModel, possible: Array) -> Solved:
         usable = path.ok & possible
@@ -90,12 +92,12 @@ def draw_paths(
 
     def replay_all(delay: Array) -> tuple[Solved, State]:
         def one(_: Curve, model: CompartmentModel, past: Past) -> tuple[Solved, State]:
-            path = replay(past, model, delay, horizon, substeps)
+            path = replay(replace(past, last=draws.last), model, delay, horizon, substeps)
             return solved(path, model, past.path.ok), path.state_at(-1)
 
-        return draws.map(one, pasts, axis=-1)
+        return draws.map(one, pasts)
 
-    today = jax.tree.map(lambda shares: shares[None, :, draws.last], pasts.path.state)
+    today = jax.tree.map(lambda shares: shares[None, draws.last], pasts.path.state)
     starts, replays = (today, jnp.ones_like(today["dead"], dtype=bool)), None
     if groups and len(delays):
         replays, ends = jax.lax.map(replay_all, delays)
@@ -110,7 +112,10 @@ def draw_paths(
             scenario = eqx.combine(jax.tree.map(lambda x: x[row], stacked), static)
 
             def one(_: Curve, model: CompartmentModel, past: Past, start: Any) -> Solved:
-                (state, reached), ahead = start, past.anchor(scenario, model)
+                (state, reached), ahead = (
+                    start,
+                    replace(past, last=draws.last).anchor(scenario, model),
+                )
                 timing = days_ahead, draws.last, delays[column], horizon, substeps
                 path = carry_on(state, model, ahead, *timing)
                 result = solved(path, model, reached & admissible(state))
@@ -119,17 +124,15 @@ def draw_paths(
                 days = jnp.where(result.usable, ahead.days_to_herd_immunity(model, state), jnp.nan)
                 return result._replace(days_to_herd_immunity=days)
 
-            return draws.map(one, pasts, jax.tree.map(lambda x: x[column], starts), axis=-1)
+            return draws.map(one, pasts, jax.tree.map(lambda x: x[column], starts))
 
         rows = max((len(leaf) for leaf in jax.tree.leaves(stacked)), default=1)
         return jax.lax.map(run_all, jnp.arange(rows * len(delays)))
 
     estimates = variables(pasts.path, draws.model, draws.population)
-    estimates, ratios = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), (estimates, pasts.ratios))
-    return DrawnPaths(estimates, ratios, replays, [futures(group) for group in groups])
+    return DrawnPaths(estimates, pasts.ratios, replays, [futures(group) for group in groups])
 
 
 def draw_estimates(draws: Draws) -> dict[str, Float[np.ndarray, "time draw"]]:
     """Every draw's inversion alone."""
-    drawn = draw_paths(draws, [], np.zeros(0), np.asarray(1), np.asarray(1), 0)
-    return {name: np.asarray(values) for name, values in drawn.estimates.items()}
+    return draw_paths(draws, [], np.zeros(0), np.asarray(1), np.asarray(1), 0).estimates

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-import jax
 import numpy as np
 import xarray as xr
 
@@ -76,16 +75,15 @@ def _plan(
 ) -> Scenario | None:
     """The best plan for the draws that are admissible on the last date."""
     chunk = next(chunks(region, model, draws))
-    with jax.enable_x64(True):
-        today = {name: x[chunk.draws.last] for name, x in draw_estimates(chunk.draws).items()}
-        today["dead"] = today["cumulative_deaths"] / region.population
-        usable = np.all([today[name] >= ROUNDING.get(name, 0) for name in model.compartments], 0)
-        if not usable.any():
-            return None
-        # Repeating draws keeps the compiled shape.
-        rows = np.resize(np.flatnonzero(usable), chunk.count)
-        state = {name: today[name][rows] for name in model.compartments}
-        return best_plan(model, chunk.draws.take(rows).rates, state, limits)
+    today = {name: x[chunk.draws.last] for name, x in draw_estimates(chunk.draws).items()}
+    today["dead"] = today["cumulative_deaths"] / region.population
+    usable = np.all([today[name] >= ROUNDING.get(name, 0) for name in model.compartments], 0)
+    if not usable.any():
+        return None
+    # Repeating draws keeps the compiled shape.
+    rows = np.resize(np.flatnonzero(usable), chunk.count)
+    state = {name: today[name][rows] for name in model.compartments}
+    return best_plan(model, chunk.draws.take(rows).rates, state, limits)
 
 
 def _compare(paths: list[xr.Dataset], plan: Scenario, limits: Limits) -> xr.Dataset:

@@ -64,6 +64,7 @@ def region_paths(
         raise InputError(f"{region.name} has no fitted curve: its status is {region.status}.")
     if region.population is None or not scenarios:
         scenarios, delays = [], []
+    # The search for a mend calls a user's model outside jit.
     with jax.enable_x64(True):
         tally = _Tally(region, model, scenarios, delays, horizon, keep_draws)
         for chunk in drawing.chunks(region, model, draws, min(max(delays, default=0), horizon)):
@@ -103,7 +104,6 @@ class _Tally:
         counts = np.asarray(self.horizon), np.asarray(substeps)
         delays = np.array(self.delays[1:], dtype=float)
         drawn = draw_paths(draws, self.groups, delays, *counts, ahead if self.groups else 0)
-        drawn = jax.tree.map(np.asarray, drawn)
         parts = [part for part in (drawn.replays, *drawn.futures) if part is not None]
         return drawn, max((part.inaccurate.mean(axis=-1).max() for part in parts), default=0)
 

@@ -42,7 +42,10 @@ def sensitivity(
     JAX functions from the paths to one number. The other arguments are those of `simulate`.
     """
     study = _Study(scenario, model, outcomes, horizon, delay, draws, keep_draws)
-    coords = {"outcome": list(study.outcomes), "parameter": list(study.inputs)}
+    coords = {
+        "outcome": list(study.outcomes),
+        "parameter": list(study.experiment.inputs(study.model)),
+    }
 
     def dataset(_: RegionFit, bands: Bands) -> xr.Dataset:
         return bands.dataset({"value": ["outcome"]}, **coords)
@@ -97,7 +100,8 @@ def sweep(
     `grid` maps any of the parameters of `sensitivity` to its values, and each is a dimension.
     """
     study = _Study(scenario, model, outcomes, horizon, delay, draws, keep_draws)
-    axes = study.vary(grid)
+    axes = checked_grid(grid, study.experiment.scenario, study.model)
+    study.delays = list(axes.get("delay", study.delays))
     shape = [len(values) for values in axes.values()]
     flat = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
     count, size = math.prod(shape), min(math.prod(shape), _POINTS_AT_ONCE)
@@ -116,6 +120,29 @@ def sweep(
 
     compute = study.by(kernel, dataset, "some points of the grid")
     return over_regions(fit, regions, compute, **study.attrs)
+
+
+def checked_grid(
+    grid: Mapping[str, Sequence[float]], scenario: Scenario, model: CompartmentModel
+) -> dict[str, np.ndarray]:
+    """The grid's axes, each value checked as the model or the scenario would check it."""
+    experiment, axes = Experiment(scenario, 0.0, 0, (), 0, None), {}
+    inputs = experiment.inputs(model)
+    for name, values in grid.items():
+        if name not in inputs:
+            raise InputError(f"The grid can vary {', '.join(inputs)}, but not {name!r}.")
+        axis = concrete(name, values)
+        if axis is None or axis.ndim != 1 or not axis.size or not np.isfinite(axis).all():
+            raise InputError(f"The grid needs a list of numbers for {name}, not {values!r}.")
+        axes[name] = pd.unique(axis)
+    if not axes or math.prod(map(len, axes.values())) > _MOST_POINTS:
+        raise InputError(f"The grid must have from 1 to {_MOST_POINTS:,} points.")
+    for name, value in ((name, value) for name in axes for value in axes[name]):
+        if name == "delay":
+            drawing.checked_delay(value)
+        for part in experiment.configured(model, {name: value}):
+            getattr(part, "__check_init__", lambda: None)()
+    return axes
 
 
 class _Study:
@@ -137,26 +164,7 @@ class _Study:
         self.horizon, self.delays, self.draws, self.keep_draws = horizon, [delay], draws, keep_draws
         timing, functions = (np.asarray(delay), np.asarray(horizon)), (*self.outcomes.values(),)
         self.experiment = Experiment(as_arrays(scenario), *timing, functions, 0, None)
-        self.inputs = self.experiment.inputs(self.model)
         self.attrs = {"model": self.model.name, "scenario": scenario.label, "delay": delay}
-
-    def vary(self, grid: Mapping[str, Sequence[float]]) -> dict[str, np.ndarray]:
-        """The grid's axes, checked as the model and the scenario would check them."""
-        axes = {}
-        for name, values in grid.items():
-            if name not in self.inputs:
-                raise InputError(f"The grid can vary {', '.join(self.inputs)}, but not {name!r}.")
-            axis = concrete(name, values)
-            if axis is None or axis.ndim != 1 or not axis.size or not np.isfinite(axis).all():
-                raise InputError(f"The grid needs a list of numbers for {name}, not {values!r}.")
-            axes[name] = pd.unique(axis)
-            for value in axes[name]:
-                for part in self.experiment.configured(self.model, {name: value}):
-                    getattr(part, "__check_init__", lambda: None)()
-        if not axes or math.prod(map(len, axes.values())) > _MOST_POINTS:
-            raise InputError(f"The grid must have from 1 to {_MOST_POINTS:,} points.")
-        self.delays = [drawing.checked_delay(delay) for delay in axes.get("delay", self.delays)]
-        return axes
 
     def by(
         self,
@@ -205,5 +213,4 @@ def _run(kernel: Callable, experiment: Experiment, chunk: drawing.Chunk) -> dict
         )
         return results, inaccurate.mean(axis=-1).max()
 
-    with jax.enable_x64(True):
-        return drawing.refined(attempt)
+    return drawing.refined(attempt)

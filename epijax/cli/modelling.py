@@ -1,6 +1,9 @@
 """The options that choose a compartment model and scenarios, and their parsing."""
 
+import functools
+import inspect
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -67,6 +70,37 @@ OneDelay = Annotated[float, _option("--delay", "DAYS", _DELAY_HELP)]
 Horizon = Annotated[
     int, _option("--horizon", "DAYS", "Days to simulate past the last date.", min=1, max=_LONGEST)
 ]
+
+
+def _model_options(
+    model: Model = "sir",
+    recovery_rate: RecoveryRate = None,
+    fatality_rate: FatalityRate = None,
+    incubation_rate: IncubationRate = None,
+    discharge_rate: DischargeRate = None,
+    hospitalized_share: HospitalizedShare = None,
+    waning_rate: WaningRate = None,
+) -> None:
+    """The options that choose a model."""
+
+
+def with_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command --model and the rates in place of its `model`, which it gets parsed.
+
+    Put it below `with_counts` or `with_fit`.
+    """
+    options = inspect.signature(_model_options).parameters
+    first, *others = inspect.signature(command).parameters.values()
+    others = [new for old in others for new in (options.values() if old.name == "model" else [old])]
+
+    @functools.wraps(command)
+    def wrapper(source: Any, **arguments: Any) -> None:
+        model = parse_model(**{name: arguments.pop(name) for name in options})
+        command(source, model=model, **arguments)
+
+    parameters = [first, *(each.replace(kind=each.KEYWORD_ONLY) for each in others)]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return wrapper
 
 
 def parse_model(model: str = "sir", **rates: str | float | None) -> "CompartmentModel":

@@ -1,0 +1,75 @@
+"""`epijax sensitivity`: how outcomes respond to the rates, the scenario and each day's β/γ."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epijax.cli import modelling
+from epijax.cli.fitted import Obtain, with_fit
+from epijax.cli.handouts import Out, conclude
+from epijax.errors import InputError
+
+if TYPE_CHECKING:
+    from epijax.compartments import CompartmentModel
+
+_Outcome = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        help="For the figures and the daily gradient: total_deaths, peak_daily_deaths, "
+        "peak_prevalence, rt_today or susceptible_today.",
+    ),
+]
+_Grid = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=A,B,...", help="Also try these values of a parameter. Repeatable."),
+]
+
+
+@with_fit
+@modelling.with_model
+def command(
+    obtain: Obtain,
+    out: Out,
+    model: "CompartmentModel",
+    scenario: modelling.OneScenario = "1.3",
+    delay: modelling.OneDelay = 0,
+    horizon: modelling.Horizon = 120,
+    outcome: _Outcome = "total_deaths",
+    grid: _Grid = None,
+) -> None:
+    """Derivatives of deaths, peaks and today's Rt in every parameter, and in each day's β/γ."""
+    from epijax.analysis.outcomes import named_outcomes
+    from epijax.analysis.sensitivities import checked_grid, daily_sensitivity, sensitivity, sweep
+    from epijax.report.handouts.continuous import add_fit, describe
+    from epijax.report.handouts.folder import Handout
+    from epijax.report.handouts.gradients import add_sensitivity
+
+    page = Handout(out, "sensitivity", "Sensitivity")
+    chosen, axes = modelling.parse_scenario(scenario), _parse_grid(grid or [])
+    # Checked before the fit, so that a typing error costs no time.
+    modelling.parse_delays([delay])
+    named_outcomes(outcome)
+    if axes:
+        checked_grid(axes, chosen, model)
+    fit, regions = obtain(page)
+    shared = {"model": model, "horizon": horizon, "delay": delay, "regions": regions}
+    slopes = sensitivity(fit, chosen, **shared)  # type: ignore[arg-type]
+    shared["regions"] = list(slopes.indexes["region"])
+    daily = daily_sensitivity(fit, chosen, outcome=outcome, **shared)  # type: ignore[arg-type]
+    swept = sweep(fit, chosen, axes, **shared) if axes else None  # type: ignore[arg-type]
+    page.say(f"{describe(model)} Scenario {chosen.label}, delay {delay:g}, horizon {horizon} days.")
+    medians = add_sensitivity(page, slopes, daily, swept)
+    add_fit(page, fit)
+    conclude(page, medians, simulated=fit.simulated)
+
+
+def _parse_grid(texts: list[str]) -> dict[str, list[float]]:
+    axes: dict[str, list[float]] = {}
+    for text in texts:
+        name, equals, values = text.partition("=")
+        if not equals:
+            raise InputError(f"--grid needs the form fatality-rate=0.003,0.01, not {text!r}.")
+        axis = axes.setdefault(name.strip().replace("-", "_"), [])
+        axis += modelling.numbers(f"--grid {text}", values.split(","))
+    return axes

@@ -1,0 +1,108 @@
+"""Figures of `sensitivity`, `daily_sensitivity` and `sweep`."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epijax.errors import InputError
+from epijax.report.figures.lookup import choice, rows_of
+from epijax.report.figures.style import axis, bands, date_axis, finish
+from epijax.report.palette import BLUE, GREY, color
+
+_MOST_LINES = 6
+
+
+def region_of(result: xr.Dataset, region: str | None, variable: str, call: str) -> xr.Dataset:
+    """One region's part of what `call` returned, which is known by having `variable`."""
+    if not isinstance(result, xr.Dataset) or variable not in result or "region" not in result.dims:
+        raise InputError(f"Expected what epijax.{call} returns.")
+    if "quantile" not in result.dims:
+        raise InputError(f"Figures need quantiles: call epijax.{call} without keep_draws.")
+    name, _ = rows_of(result.indexes["region"].to_frame(), region)
+    return result.sel(region=name)
+
+
+def sensitivity(
+    result: xr.Dataset,
+    region: str | None = None,
+    outcome: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """One outcome's elasticity in each parameter, with its median derivative beside the name."""
+    one, words = _outcome(region_of(result, region, "elasticity", "sensitivity"), outcome)
+    low, lower, median, upper, high = one["elasticity"].transpose("quantile", ...).values
+    rows, ax = np.arange(len(median)), axis(ax)
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.hlines(rows, low, high, color=BLUE, linewidth=1.2, label="90% band")
+    ax.hlines(rows, lower, upper, color=BLUE, linewidth=4, label="68% band")
+    ax.plot(median, rows, "o", color=BLUE, markerfacecolor="white", label="median")
+    slopes = one["derivative"].sel(quantile=0.5).to_series()
+    names = [f"{_words(name)}\n{_signed(slope)} per unit" for name, slope in slopes.items()]
+    ax.set_yticks(rows, names, fontsize=8)
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    xlabel = f"% change in {words} for 1% more of the parameter"
+    return finish(ax, _title(one, words), xlabel=xlabel, simulated=one.attrs["simulated"])
+
+
+def daily_sensitivity(
+    result: xr.Dataset, region: str | None = None, *, ax: Axes | None = None
+) -> Figure:
+    """How far the outcome falls if β/γ is 0.1 lower on one day, by the day."""
+    one = region_of(result, region, "gradient", "daily_sensitivity").dropna("date", how="all")
+    words, ax = _words(one.attrs["outcome"]), axis(ax)
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    ax.axvline(one["today"].values, color=GREY, linewidth=0.8, linestyle=":", label="last date")
+    bands(ax, one["date"], 0.1 * one["gradient"], label="median, 68% and 90% bands")
+    date_axis(ax)
+    title, ylabel = _title(one, "a day of β/γ lower by 0.1"), f"Fall in {words}"
+    return finish(ax, title, ylabel=ylabel, simulated=one.attrs["simulated"])
+
+
+def sweep(
+    result: xr.Dataset,
+    region: str | None = None,
+    outcome: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Figure:
+    """One outcome along the grid's first axis, with a line for a few values of the second.
+
+    Any further axis is held at its middle value.
+    """
+    one, words = _outcome(region_of(result, region, "value", "sweep"), outcome)
+    axes = [str(name) for name in one["value"].dims if name != "quantile"]
+    if not axes:
+        raise InputError("Expected what epijax.sweep returns.")
+    values = one["value"].sortby(axes).isel({name: one.sizes[name] // 2 for name in axes[2:]})
+    lines, ax = [values], axis(ax)
+    if len(axes) > 1:
+        shown = np.unique(np.linspace(0, one.sizes[axes[1]] - 1, _MOST_LINES).round().astype(int))
+        lines = [values.isel({axes[1]: index}) for index in shown]
+    for index, line in enumerate(lines):
+        label = ", ".join(f"{_words(name)} {float(line[name]):g}" for name in axes[1:])
+        bands(ax, line[axes[0]], line, color=color(index), label=label or None)
+    title = f"{one['region'].item()}: {words} over the grid"
+    labels = {"xlabel": _words(axes[0]).capitalize(), "ylabel": words.capitalize()}
+    return finish(ax, title, **labels, simulated=one.attrs["simulated"])
+
+
+def _outcome(one: xr.Dataset, outcome: str | None) -> tuple[xr.Dataset, str]:
+    labels = {name: _words(name) for name in one.indexes["outcome"]}
+    outcome = outcome or next(iter(labels))
+    words = choice(outcome, labels)
+    return one.sel(outcome=outcome), words
+
+
+def _title(one: xr.Dataset, subject: str) -> str:
+    delay = f", delay {one.attrs['delay']:g} days" if one.attrs["delay"] else ""
+    return f"{one['region'].item()}: {subject}, under scenario {one.attrs['scenario']}{delay}"
+
+
+def _words(name: object) -> str:
+    return str(name).replace("_", " ")
+
+
+def _signed(number: float) -> str:
+    return f"{number:+,.0f}" if abs(number) >= 100 else f"{number:+.3g}"
