@@ -177,7 +177,7 @@ def _day(value: Any, role: str) -> np.datetime64 | None:
     if value is None:
         return None
     try:
-        if isinstance(value, datetime.date | np.datetime64):
+        if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
             return np.datetime64(pd.Timestamp(value).date().isoformat(), "D")
         if match := _ISO_DATE.fullmatch(str(value).strip()):
             year, month, day = (int(part) for part in match.groups() if part)

@@ -52,7 +52,8 @@ def find_populations(records: Records, given: Any, decimal: str | None) -> Float
         raise InputError(f"--population: {error}") from None
     if np.isnan(people).all():
         raise InputError(
-            f"{source_name(given)} gives no population for {listing(filter(None, places.names), 'or')}. "
+            f"{source_name(given)} gives no population for "
+            f"{listing(filter(None, places.names), 'or')}. "
             "Give --population a number, or a file of region,population with these names."
         )
     table.reading.facts["population"] = f"from {source_name(given)}"

@@ -17,7 +17,7 @@ from epijax.errors import InputError
 # In order of preference: commas also turn up in numbers and names.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _OTHER_FORMATS = {
-    r"\s*(\[\s*[\[{]|\{\s*\")": "JSON. Load it with pandas and pass the data frame, or save it as CSV",
+    r"\s*(\[\s*[\[{]|\{\s*\")": "JSON. Save it as CSV, or pass it as a pandas DataFrame",
     r"(?i)\s*<(!doctype|html|\?xml|table)": "a web page or XML. Download the raw CSV file instead",
     r"%PDF": "a PDF. Save its table as CSV",
     r"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",

@@ -1,6 +1,7 @@
 """Which encoding a text file is in."""
 
 import codecs
+import itertools
 import re
 from typing import IO
 
@@ -15,7 +16,7 @@ _MARKS = (
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "iso8859-2", "mac-roman", "cp850")
 _OTHER_PAGES = "cp1251 cp1253 cp1255 cp1256 cp874 koi8_r cp866 cp932 gb18030 cp949 cp950 euc_jp"
 _ALPHABETS = (
-    "àâçéèêëîïôùûüœ", "áéíóúñüàèòçï", "áàâãçéêíóôõú", "äöüßé", "åäöæøé", "àèéìòù", "áðéíóúýþæö",
+    "àâçéèêëîïôùûüœ", "áéíóúñüàèòçï", "áàâãçéêíóôõú", "äöüßé", "åäöæøé", "àèéìòù", "áðéíóúýæö",
     "ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíľňóôšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "çğıİöşüâ",
     "āčēģīķļņšūž", "ąčęėįšųūž", "äöõüšž",
 )  # fmt: skip
@@ -93,7 +94,7 @@ def _latin_score(text: str) -> float:
         sum(letter in alphabet or letter.lower() in alphabet for letter in foreign)
         for alphabet in _ALPHABETS
     )
-    pairs = zip(text, text[1:], strict=False)
+    pairs = itertools.pairwise(text)
     misplaced = sum(a.islower() and b.isupper() and not b.isascii() for a, b in pairs)
     letters = sum(letter.isalpha() for letter in foreign)
     return (fitting + letters + sum(letter in _PUNCTUATION for letter in foreign)) / 2 - misplaced

@@ -30,7 +30,7 @@ def to_table(grid: Grid, options: Options, reading: Reading) -> Table:
     across = _dates_across(grid, lexicon, used[:_HEAD], options)
     header = across[0] if across else _header(grid, lexicon, used[:_HEAD], options)
     body = used if header is None else used[used > header]
-    if not len(body):
+    if not len(body) or (len(used) == 1 and lexicon.dated[grid.ids[used[0]]].sum() > 2):
         raise Absent("The file has a header and no rows of data. Export or download it again.")
 
     def skip(rows: NDArray[np.int64], reason: str) -> None:

@@ -15,12 +15,11 @@ from epijax.data.text import find, fold, listing, quote
 from epijax.errors import InputError
 
 ROW_PER_DEATH = "a row per death"
+Measures = tuple[Table, Timeline, dict[str, str]]
 _KINDS = (names.CUMULATIVE, names.INCIDENT, names.TOTAL)
 
 
-def find_measures(
-    table: Table, timeline: Timeline, options: Options
-) -> tuple[Table, Timeline, dict[str, str]]:
+def find_measures(table: Table, timeline: Timeline, options: Options) -> Measures:
     """The table in long form, and the columns that may hold the deaths.
 
     Each column comes with the name that describes it, which for a column "value" is the label
@@ -42,43 +41,57 @@ def find_measures(
     if table.value is not None:
         return _labelled_rows(table, timeline, table.columns[-1], asked)
 
-    placed = any(names.is_place(each.name) and len(each.words) > 1 for each in table.columns)
-    named = [
-        each
-        for each in free
-        if each.holds in ("numbers", "nothing") and _is_count(each.name, asked)
-    ]
+    placed = any(_names_places(each) for each in table.columns)
+    if not placed and asked is None and (cells := _coded_regions(table, timeline)):
+        return _by_column(table, timeline, cells, [each.name for each in cells])
+    named = [e for e in free if e.holds in ("numbers", "nothing") and _is_count(e.name, asked)]
     if not placed and (regions := _regions_in_names(named, asked)):
         return _by_column(table, timeline, named, regions)
     if asked is None and (filled := [each for each in named if each.holds == "numbers"]):
         return table, timeline, {each.name: each.name for each in filled}
-    if (
-        asked is None
-        and names.says(timeline.name, names.DEATHS)
-        and not _is_tally(numeric, timeline)
-    ):
+    by_death = names.says(timeline.name, names.DEATHS)
+    if asked is None and by_death and not _is_tally(numeric, timeline):
         ones = Column.of(ROW_PER_DEATH, ["1"], np.zeros(len(table), int), table.rows)
         return replace(table, columns=(*table.columns, ones)), timeline, {ones.name: ones.name}
+    return _unnamed(table, timeline, free, asked, placed)
 
+
+def _unnamed(
+    table: Table, timeline: Timeline, free: list[Column], asked: str | int | None, placed: bool
+) -> Measures:
+    """No name says deaths. Numbers are taken as deaths only if no name says anything else."""
+    numeric = [each for each in free if each.holds == "numbers"]
     plain = [each for each in numeric if not _is_label(each, table)]
-    others = [
-        each
-        for each in (*plain, *named)
-        if names.says(each.name, names.OTHER_MEASURES, names.DEATHS)
+    spoilt = [
+        e.name for e in free if e not in numeric and _is_count(e.name) and not subject(e.name)
     ]
-    if len(plain) == 1 and not others and not names.says(plain[0].name, names.DERIVED):
+    unclaimed = not spoilt and not any(
+        names.says(each.name, names.OTHER_MEASURES, names.DEATHS) for each in plain
+    )
+    if unclaimed and len(plain) == 1 and not names.says(plain[0].name, names.DERIVED):
         return _labelled_rows(table, timeline, plain[0], asked)
     if asked is not None:
         table.column(asked, "--deaths-column")
-    repeats = len(np.unique(timeline.last)) < 0.75 * len(table)
-    if len(plain) > 1 and not (others or placed) and all(each.named for each in plain):
-        cells = [each for each in free if each in plain or (each.holds == "nothing" and each.named)]
-        if not repeats or any(each.holds == "text" for each in free):
+    if unclaimed and plain and all(each.named for each in plain):
+        generic = [each for each in plain if not subject(each.name)]
+        averages = [each for each in plain if names.says(each.name, names.DERIVED)]
+        if generic and len(generic) + len(averages) == len(plain):  # "daily" and "cumulative"
+            return table, timeline, {each.name: each.name for each in generic}
+        repeats = len(np.unique(timeline.last)) < 0.75 * len(table)
+        labelled = any(each.holds == "text" for each in free)
+        if not placed and 2 * len(averages) < len(plain) and (labelled or not repeats):
+            cells = [e for e in free if e in plain or (e.holds == "nothing" and _is_region(e))]
             return _by_column(table, timeline, cells, [each.name for each in cells])
-    choices = f"Those with numbers are {listing((each.name for each in numeric), limit=12)}."
+    if spoilt:
+        raise Absent(f"{listing(spoilt)} holds no numbers. Fill it in, or give --deaths-column.")
+    if not numeric:
+        raise Absent(
+            f"There is no column of deaths: {listing(each.name for each in table.columns)} hold no "
+            "counts. Add one, or for a list with a row per death, call its dates 'date of death'."
+        )
     raise Absent(
-        "No column is clearly a count of deaths. "
-        + (f"{choices} Name one with --deaths-column." if numeric else _all_columns(table))
+        "No column is clearly a count of deaths. Those with numbers are "
+        f"{listing((each.name for each in numeric), limit=12)}. Name one with --deaths-column."
     )
 
 
@@ -102,8 +115,7 @@ def _is_count(name: str, asked: str | int | None = None) -> bool:
 
 def _is_label(column: Column, table: Table) -> bool:
     """Whether a column of numbers describes its rows, and counts nothing."""
-    labels = (names.POPULATION, names.CODE, names.COORDINATE, names.AGE, names.SEX)
-    if names.says(column.name, *labels) or (names.is_place(column.name) and _is_generic(column)):
+    if names.says(column.name, names.POPULATION) or (column.named and not _is_region(column)):
         return True
     if not column.named or names.words(column.name) in ("index", "x", "row", "nr", "no"):
         steps = np.diff(column.numbers(None))
@@ -118,10 +130,33 @@ def _is_label(column: Column, table: Table) -> bool:
     return not column.named and fixed and sum(each.holds == "numbers" for each in table.columns) > 1
 
 
-def _is_generic(column: Column) -> bool:
-    """Whether a name is only words for places: "Region", but not "Capital Region"."""
-    places = (names.COUNTRY, names.PROVINCE, names.COUNTY, names.PLACE, names.FILLER)
-    return not names.without(column.name, *places)
+def _is_region(column: Column) -> bool:
+    """Whether a heading could name a region: "Long Island" could, but not "Long" or "Area code"."""
+    places = (names.COUNTRY, names.PROVINCE, names.COUNTY, names.PLACE)
+    labels = (names.CODE, names.COORDINATE, names.AGE, names.SEX, names.REMARK, *places)
+    rest = names.without(column.name, *labels, names.STRATUM, names.FILLER)
+    coded = names.says(column.name, names.CODE) and names.says(column.name, *places)
+    return column.named and not coded and bool(rest or not names.says(column.name, *labels))
+
+
+def _names_places(column: Column) -> bool:
+    heading_is_region = column.holds == "numbers" and _is_region(column)
+    return names.is_place(column.name) and len(column.words) > 1 and not heading_is_region
+
+
+def _coded_regions(table: Table, timeline: Timeline) -> list[Column]:
+    """Columns headed like AR, DC and ID, some of which would pass for words."""
+    cells = [
+        each
+        for each in table.columns
+        if each.holds in ("numbers", "nothing") and each.name != timeline.name
+    ]
+    coded = [each for each in cells if re.fullmatch("[A-Z]{2}|[A-Z]{3}", each.name)]
+    measures = sum(names.says(each.name, names.OTHER_MEASURES) for each in cells)
+    spelt_out = any(_is_count(each.name) for each in cells if each not in coded)
+    if len(coded) < max(3, 0.75 * len(cells)) or measures > len(cells) / 10 or spelt_out:
+        return []
+    return [e for e in cells if e in coded or (_is_region(e) and e.name not in timeline.used)]
 
 
 def _is_tally(numeric: list[Column], timeline: Timeline) -> bool:
@@ -155,7 +190,7 @@ def _regions_in_names(columns: list[Column], asked: str | int | None) -> list[st
 
 def _by_column(
     table: Table, timeline: Timeline, cells: list[Column], regions: list[str]
-) -> tuple[Table, Timeline, dict[str, str]]:
+) -> Measures:
     """Make a table with a column per region long."""
     description = cells[0].name.replace(regions[0], "").strip(" _:-.()")
     kept = [
@@ -174,7 +209,7 @@ def _by_column(
 
 def _labelled_rows(
     table: Table, timeline: Timeline, column: Column, asked: str | int | None
-) -> tuple[Table, Timeline, dict[str, str]]:
+) -> Measures:
     """Keep the rows of deaths, where a label says what each row's value counts."""
     name = "" if table.value or not column.named else column.name
     labels = [each for each in table.columns if each.holds == "text" and len(each.words) <= 200]
@@ -203,10 +238,3 @@ def _labelled_rows(
     if asked is not None:
         table.column(asked, "--deaths-column")
     return table, timeline, {column.name: name}
-
-
-def _all_columns(table: Table) -> str:
-    return (
-        f"The columns are {listing(each.name for each in table.columns)}, and none holds numbers. "
-        "Add the deaths, or for a list with a row per death, call its dates 'date of death'."
-    )

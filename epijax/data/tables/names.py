@@ -18,7 +18,7 @@ def _pattern(whole: str, starts: str = "", within: str = "") -> re.Pattern[str]:
 
 DEATHS = _pattern(
     "dead died dc dchosp dec tote toten mort morts morti morte mortes mortos muertos doden dode "
-    "doda dod mrt mortality mortalite mortalidad mortalita exitus olum vefat surmad",
+    "doda dod mrt mortality mortalite mortalidad mortalita exitus anzahl_tot olum vefat surmad",
     "deces decedut deced fallec muerte defunc obito overled overlijden sterfte avlid zgon umrt "
     "zemrel kuol elhunyt halal halott umrl smrt miru mirt смерт умер помер почин θανατ 死亡 사망",
     "death deceas fatalit todesf storben sterbef dodsfal",
@@ -35,11 +35,12 @@ INCIDENT = _pattern(
     "newdeath nouve quotid hebdo giornal diari taglich taeglich dagelijk daglig increment новы",
 )
 DERIVED = _pattern(
-    "rate rates ratio % pct percent percentage per(?!_(?:day|week|dag|tag)) pro(?!_tag) "
+    "rate rates ratio % pct per(?!_(?:day|week|dag|tag)) pro(?!_tag) "
     "100_k 100000 100_000 1_m avg average mean ma 7_d 7_day 7_days 7_tage 14_d 14_day 14_days "
     "last_7 last_14 sum_7_d sum_14_d rolling cfr ifr taux tasa taxa tasso inz share growth log "
     "lower upper rank",
-    "smooth ratedeath permillion excess expected predict forecast project moyenne inzidenz density",
+    "smooth percent ratedeath permillion excess expected predict forecast project moyenne "
+    "inzidenz density",
 )
 OTHER_MEASURES = _pattern(
     "case cases casi casos cas fall falle faelle gevallen icu uci rea rad active tests test "

@@ -20,7 +20,10 @@ _STYLES = {
     ",": rf"(?:{_WHOLE}|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d+)?{_EXPONENT}",
 }
 NUMBER = rf"{_SIGN}(?:{_STYLES['.']}|{_STYLES[',']}){_MARK}?"
-MISSING = r"|n\.?/?[ad]\.?|nan|nat|null|none|<na>|[-–—.:*?x]+(?: \w)?|#.*[!?a]|[<≤] ?\d+|\[\w\]"
+MISSING = (
+    r"|n\.?/?[ad]\.?|nan|nat|suppressed|missing|unknown|null|none|<na>"
+    r"|[-–—.:*?x]+(?: \w)?|#.*[!?a]|[<≤] ?\d+|\[\w\]"
+)
 
 
 def parse_numbers(

@@ -57,7 +57,8 @@ def keep_where(table: Table, where: Where | None) -> Table:
                 raise InputError(f"No row has {quote(value)} in {quote(column.name)}. {hint}")
             wanted.append(column.texts.index(match))
         kept = np.isin(column.codes, wanted)
-        fact = f"{quote(column.name)} is {listing(values, 'or')} ({plural((~kept).sum(), 'other row')})"
+        others = plural(int((~kept).sum()), "other row")
+        fact = f"{quote(column.name)} is {listing(values, 'or')} ({others})"
         facts = table.reading.facts
         facts["where"] = f"{facts['where']}; {fact}" if "where" in facts else fact
         table = table.take(kept)

@@ -1,5 +1,6 @@
 """Which region each row belongs to."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
@@ -67,7 +68,7 @@ def find_places(
     chain = [column, *holders]
     key = group(*(each.codes for each in chain))
     paths = [[each.text(row) for each in chain] for row in firsts(key)]
-    depth = _depth(column, holders, key, days, paths)
+    depth = _depth(column, holders, paths)
     if options.region_column is not None:  # rows with no place of their own are not a region
         paths = [path if path[0] else [] for path in paths]
     paths = [[part for part in path if part] for path in paths]
@@ -78,7 +79,13 @@ def find_places(
         titles = _tell_apart(titles, paths, key, days)
     if options.region_column is None:
         key, titles, paths = _add_codes(key, titles, paths, known, days)
-    return _merge_spellings(key, titles, paths, days, names.place_level(column.name), table)
+    parts = [
+        each.codes
+        for each in known
+        if each.name not in {e.name for e in chain} and not is_code(each)
+    ]
+    slots = group(days, *parts) if len(set(map(_spelling, titles))) < len(titles) else days
+    return _merge_spellings(key, titles, paths, slots, names.place_level(column.name), table)
 
 
 def is_code(column: Column) -> bool:
@@ -97,8 +104,8 @@ def _finest(known: list[Column], days: Keys, values: Floats) -> Column | None:
         return full[0]
     worded = [each for each in known if not is_code(each)]
     levels = {names.place_level(each.name): each for each in reversed(worded or known)}
-    levels |= {0: each for each in known if 0 not in levels and names.place_level(each.name) == 0}
-    if 2 in levels and len(levels[2].words) > 1:
+    levels = {names.place_level(each.name): each for each in known if is_code(each)} | levels
+    if 2 in levels and len(levels[2].words) > 1 and (levels[2] in worded or not worded):
         return levels[2]
     if 0 in levels and 1 in levels and _lists_dependencies(levels[0], levels[1], days, values):
         return levels[0]
@@ -106,7 +113,7 @@ def _finest(known: list[Column], days: Keys, values: Floats) -> Column | None:
     if finest is None:
         return None
     # A name is better than a code, unless the code is of much smaller places.
-    fine = [each for each in worded if len(each.words) > 0.6 * len(finest.words)]
+    fine = [each for each in worded if len(each.words) >= 0.5 * len(finest.words)]
     return max(fine or [finest], key=lambda e: (len(e.words), names.place_level(e.name) or 0))
 
 
@@ -178,9 +185,7 @@ def _holders(column: Column, known: list[Column]) -> list[Column]:
     )
 
 
-def _depth(
-    column: Column, holders: list[Column], key: Keys, days: Keys, paths: list[list[str]]
-) -> int:
+def _depth(column: Column, holders: list[Column], paths: list[list[str]]) -> int:
     """How many parts of its path name a region: a county goes with its state."""
     county = names.place_level(column.name) == 2
     repeated = len({path[0] for path in paths if path[0]}) < sum(bool(path[0]) for path in paths)
@@ -213,11 +218,17 @@ def _add_codes(
 def _clashing(titles: list[str], key: Keys, days: Keys) -> set[str]:
     """The titles shared by groups of rows that have a date in common."""
     uses = Counter(titles)
+    if len(uses) == len(titles):
+        return set()
     rows = np.flatnonzero(np.array([uses[title] > 1 for title in titles])[key])
     rows = rows[firsts(group(key[rows], days[rows]))]
     title_codes = np.unique(np.array(titles, object), return_inverse=True)[1]
     slot = group(title_codes[key[rows]], days[rows])
     return {titles[index] for index in np.unique(key[rows][np.bincount(slot)[slot] > 1])}
+
+
+def _spelling(title: str) -> str:
+    return unicodedata.normalize("NFKC", title).casefold().rstrip(".") or title
 
 
 def _merge_spellings(
@@ -228,8 +239,8 @@ def _merge_spellings(
     level: int | None,
     table: Table,
 ) -> Places:
-    """ "ITALY" on some days and "Italy" on others is one region, under its commonest spelling."""
-    lowered = [title.casefold() for title in titles]
+    """ITALY on some days and Italy on others is one region, under its commonest spelling."""
+    lowered = [_spelling(title) for title in titles]
     clashing = _clashing(lowered, key, days)
     identities = [t if low in clashing else low for t, low in zip(titles, lowered, strict=True)]
     commonest: dict[str, int] = {}
@@ -239,6 +250,8 @@ def _merge_spellings(
     position = {identities[index]: place for place, index in enumerate(kept)}
     pairs = zip(titles, identities, strict=True)
     if respelt := [title for title, own in pairs if title != titles[commonest[own]]]:
-        table.reading.notes.append(f"{listing(respelt)}: joined to the same name in another case.")
+        table.reading.notes.append(
+            f"{listing(respelt)}: joined to the same name spelt another way."
+        )
     codes = np.array([position[identity] for identity in identities])[key]
     return Places(codes, [titles[i] for i in kept], [", ".join(paths[i]) for i in kept], level)

@@ -100,14 +100,10 @@ def _periods(
     if (first != last).any():
         return first, last
     if step == 30:
-        month = last.astype("datetime64[M]")
-        if starting or (not cumulative and (month == last).all()):
-            return first, np.r_[first[1:], (month[-1:] + 1) + (first[-1] - month[-1])].clip(
-                max=first + 31
-            ) - DAY
-        return np.r_[month[:1] - 1 + (last[0] - month[0]) + DAY, last[:-1] + DAY].clip(
-            min=last - 30
-        ), last
+        dates, month = pd.DatetimeIndex(last), pd.DateOffset(months=1)
+        if starting or (not cumulative and dates.is_month_start.all()):
+            return first, (dates + month).to_numpy("datetime64[D]") - DAY
+        return (dates + DAY - month).to_numpy("datetime64[D]"), last
     gaps = np.diff(last).astype(int)
     if starting:
         return first, first + np.minimum(np.r_[gaps, step], step) - 1

@@ -1,4 +1,4 @@
-"""Several rows for one region and date: parts to add up, repeats to drop, or a choice to ask for."""
+"""Several rows for one region and date: parts to add, repeats to drop, or a choice to ask for."""
 
 import itertools
 import re
@@ -83,7 +83,11 @@ def find_total(column: Column, slot: Keys, values: Floats) -> str | None:
     # mainland that way beside its dependencies.
     town = names.is_place(column.name) and names.place_level(column.name) != 1
     divided = np.count_nonzero(np.bincount(slot) > 1)
-    if town and not names.says(column.name, names.CODE) and 2 * (blank & (others > 0)).sum() > divided:
+    if (
+        town
+        and not names.says(column.name, names.CODE)
+        and 2 * (blank & (others > 0)).sum() > divided
+    ):
         return ""
     telling = (others >= np.where(blank, 1, 2)) & (values + rest > 0)
     # A total may exceed its parts a little, as it includes those of unknown sex, age or place.
@@ -129,7 +133,7 @@ def _named_total(column: Column) -> str | None:
     for text in column.texts[:5000]:
         rest = names.without(text, names.EVERYTHING, names.AGE, names.SEX)
         if names.says(text, names.EVERYTHING) and (
-            len(rest.split()) <= 1 and len(text) > 1 or not rest
+            (len(rest.split()) <= 1 and len(text) > 1) or not rest
         ):
             return text
     return None
@@ -152,7 +156,8 @@ def _problem(column: Column, total: str | None, additive: bool) -> str | None:
             f"the regions with --region-column {name}."
         )
     if is_demographic(column) and (pair := _overlapping_ages(column.texts)):
-        return f"{choices}, and {listing(pair)} overlap. Repeat --where for those to add, as in {keep}."
+        remedy = f"Repeat --where for those to add, as in {keep}."
+        return f"{choices}, and {listing(pair)} overlap. {remedy}"
     return None
 
 

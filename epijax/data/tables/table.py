@@ -156,7 +156,13 @@ def group(*codes: NDArray[Any]) -> Keys:
     key = np.zeros(len(codes[0]), np.int64)
     for code in codes:
         shifted = code.astype(np.int64) - code.min(initial=0)
-        key = pd.factorize(key * (shifted.max(initial=0) + 1) + shifted)[0]
+        key = key * (shifted.max(initial=0) + 1) + shifted
+        if count(key) > 8 * len(key):
+            key = pd.factorize(key)[0]
+        else:  # a direct table is several times quicker than hashing
+            present = np.zeros(count(key), bool)
+            present[key] = True
+            key = np.cumsum(present, dtype=np.int32)[key].astype(np.int64) - 1
     return key
 
 

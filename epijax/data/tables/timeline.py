@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from epijax.data.files.grid import matches
 from epijax.data.tables import names
+from epijax.data.tables.date_text import split, without_time
 from epijax.data.tables.dates import Dates, Days, is_day_number_run, parse_dates, strptime
 from epijax.data.tables.options import Options
 from epijax.data.tables.table import Absent, Column, Table, firsts, group
@@ -75,11 +76,13 @@ def _holds_dates(column: Column, date_format: str | None) -> bool:
 
 
 def _is_daily(column: Column) -> bool:
-    periods = matches(column.words, r"\d{4}\D*\d{1,2}|\D*\d{1,2}\D+\d{4}|\D+\d{4}")
-    return bool(
-        (periods & ~matches(column.words, r"\d{5}|\d+\D+\d+\D+\d+|.*\pL{3}.*\d\D+\d{4}")).mean()
-        < 0.5
+    """Whether a column gives days, and not weeks or months."""
+    sample = without_time(column.words[:400]).to_pylist()
+    coarse = sum(
+        written.form in ("week", "month", "pair") if (written := split(text)) else len(text) == 6
+        for text in sample
     )
+    return 2 * coarse < len(sample)
 
 
 def _is_date_part(column: Column) -> bool:

@@ -1,0 +1,78 @@
+import subprocess
+import sys
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from epijax.cli.commands.read import command
+from epijax.errors import InputError
+
+app = typer.Typer()
+app.command()(command)
+TEXT = """Deaths so far
+date,region,cumulative deaths
+2020-03-01,=1+1,10
+2020-03-02,=1+1,14
+2020-03-03,=1+1,13
+2020-03-01,../x,1
+2020-03-02,../x,n/a
+2020-03-03,../x,4
+"""
+
+
+def run(*arguments, text=TEXT):
+    return CliRunner().invoke(app, list(arguments), input=text, catch_exceptions=False)
+
+
+def test_lists_skipped_rows_and_negative_days():
+    shown = run("-").stdout
+    for part in ("'cumulative deaths' (cumulative)", "row 1:", "row 7: no value", "03-03: -1"):
+        assert part in shown
+
+
+def test_csv_is_safe_in_a_spreadsheet_and_reads_back():
+    result = run("-", "--csv")
+    assert result.stdout.splitlines()[:4] == [
+        "region,date,cumulative",
+        "../x,2020-03-01,1",
+        "../x,2020-03-03,4",
+        "'=1+1,2020-03-01,10",
+    ]
+    assert "2 skipped rows and 1 negative day" in result.stderr
+    assert len(result.stderr.splitlines()) == 2
+    assert run("-", "--csv", text=result.stdout).stdout == result.stdout
+    assert "'=1+1" in run("-", "--csv", "--region", "=1+1", text=result.stdout).stdout
+
+
+def test_combine_then_select():
+    result = run("-", "--csv", "--combine", "Rest==1+1 - ../x", "--region", "Rest")
+    assert result.stdout.splitlines()[-1] == "Rest,2020-03-03,9"
+
+
+def test_without_a_file_it_is_the_demo():
+    assert "4 simulated regions" in run().stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--sheet", "A"], "--sheet describes a FILE"),
+        (["-", "--sheet", "A"], "not a workbook"),
+        (["-", "--where", "region"], "COLUMN=VALUE"),
+        (["-", "--where", "region=Ohio"], "No row has 'Ohio'"),
+        (["-", "--date-column", "dat"], "Did you mean 'date'"),
+        (["-", "--deaths-column", "region"], "holds text"),
+        (["-", "--date-format", "dd/mm"], "has no year"),
+        (["-", "--encoding", "klingon"], "no encoding"),
+        (["-", "--combine", "Rest"], "NAME=A"),
+    ],
+)
+def test_bad_options(arguments, message):
+    with pytest.raises(InputError, match=message):
+        run(*arguments)
+
+
+def test_the_options_import_neither_pandas_nor_jax():
+    code = "import sys, epijax.cli.commands.read; print({'pandas', 'jax'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
