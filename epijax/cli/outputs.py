@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _MOST_ROWS, _ROWS_OF_MANY = 60, 20
 _STYLES = {"ok": "", "unconverged": "yellow", "too_few_deaths": "dim", "failed": "red"}
-_FILES = ("report.html", "summary.csv", "estimates.csv", "scenarios.csv")
 
 
 @contextmanager
@@ -71,8 +70,8 @@ def print_summary(summary: "pd.DataFrame", folder: str | Path, *, simulated: boo
     _say(console, f"\n{plural(len(summary), 'region')}: {counted}.")
     for line in _notes(summary):
         _say(console, line)
-    written = [name for name in _FILES if (Path(folder) / name).exists()]
-    _say(console, f"Wrote {Path(folder) / written[0]}, with {', '.join(written[1:])} beside it.")
+    page = Path(folder) / "report.html"
+    _say(console, f"The tables are in {folder}." + f" Open {page}" * page.exists())
 
 
 def _cells(row: Any) -> list[Text]:

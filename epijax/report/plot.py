@@ -2,6 +2,7 @@
 
 from epijax.report.figures.cases import cases, mobility
 from epijax.report.figures.facts import model_comparison
+from epijax.report.figures.mitigation import mitigation
 from epijax.report.figures.paths import (
     compartments,
     cross_section,
@@ -11,19 +12,24 @@ from epijax.report.figures.paths import (
     scenarios,
 )
 from epijax.report.figures.primer import primer
+from epijax.report.figures.sensitivity import daily_sensitivity, sensitivity, sweep
 from epijax.report.figures.sird import sird_deaths, sird_paths
 
 __all__ = [
     "cases",
     "compartments",
     "cross_section",
+    "daily_sensitivity",
     "deaths",
     "estimates",
+    "mitigation",
     "mobility",
     "model_comparison",
     "phase",
     "primer",
     "scenarios",
+    "sensitivity",
     "sird_deaths",
     "sird_paths",
+    "sweep",
 ]

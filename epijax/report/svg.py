@@ -11,7 +11,7 @@ from epijax.report.ticks import ticks
 
 # Marks are placed on a grid of whole numbers, about two to a pixel.
 _WIDTH, _HEIGHT = 1000, 500
-_TOLERANCE = 0.6
+_TOLERANCE = 0.75
 
 Points = Float[np.ndarray, "point 2"]
 
@@ -117,7 +117,7 @@ def _known(points: Points) -> np.ndarray:
 
 def _between(low: Points, high: Points) -> str:
     return "".join(
-        _path(np.vstack([_simplified(low[start:end]), _simplified(high[start:end])[::-1]])) + "z"
+        _path(_simplified(np.vstack([low[start:end], high[start:end][::-1]]))) + "z"
         for start, end in runs(_known(low) & _known(high))
     )
 

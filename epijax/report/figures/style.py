@@ -1,5 +1,6 @@
 """What every Matplotlib figure shares. No global Matplotlib setting is changed."""
 
+import textwrap
 from pathlib import Path
 from typing import cast
 
@@ -12,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from epijax.inference.files import atomic
 from epijax.report.palette import BAND_OPACITY, BLUE, GREY, PALE
+
+_TITLE_WIDTH = 72
 
 
 def axis(ax: Axes | None = None, size: tuple[float, float] = (7.0, 3.8)) -> Axes:
@@ -55,8 +58,9 @@ def finish(
     """Add the title, the units and a legend of whatever has a label, and return the figure."""
     if simulated:
         title = f"{title} (simulated data)"
+    wrapped = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in title.split("\n"))
     # A region's name may hold dollar signs, which Matplotlib would read as mathematics.
-    ax.set_title(title, loc="left", fontsize=11, parse_math=False, wrap=True)
+    ax.set_title(wrapped, loc="left", fontsize=11, parse_math=False)
     ax.set_xlabel(xlabel, parse_math=False)
     ax.set_ylabel(ylabel, parse_math=False)
     if ax.get_legend_handles_labels()[0]:

@@ -1,0 +1,72 @@
+import html
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import epijax as ej
+from epijax.analysis.region import region_paths
+from epijax.inference.flags import predictive_notes
+from epijax.report import charts, section
+from epijax.report.chart import Dots
+
+
+def text_of(folder):
+    page = (folder / "report.html").read_text("utf-8")
+    return html.unescape(re.sub(r"<(style|script)>.*?</\1>|<[^>]*>", "", page, flags=re.S))
+
+
+def test_the_page_reads_without_a_script(demo_fit, demo_folder):
+    text = text_of(demo_folder)
+    order = ["Simulated data", "Scenarios are not predictions", "Overview", "All regions together"]
+    assert sorted(order, key=text.index) == order
+    assert "recovery rate γ = 0.2 a day; fatality rate 0.005" in text
+    for row in demo_fit.summary().itertuples():
+        assert f"Rt was {row.rt:.2f} (90% band {row.rt_low:.2f} to {row.rt_high:.2f})" in text
+        assert all(note in text for note in demo_fit[row.region].notes)
+    for title in ("Reported and fitted", "Transmission, β/γ", "Phase diagram", "Largest R-hat"):
+        assert text.count(title) == len(demo_fit)
+    assert not re.search(r"\b(nan|inf|None)\b", (demo_folder / "report.html").read_text("utf-8"))
+
+
+def test_names_and_notes_are_text(awkward_fit, awkward_folder):
+    text = text_of(awkward_folder)
+    assert all(name in text for name in awkward_fit)
+    assert "Only a few <deaths>." in text
+    assert "<b>deaths</b>.csv" in text
+    assert "Do not rely on this: the sampler did not converge" in text
+    assert "imulated" not in text
+
+
+def test_a_run_with_no_fitted_region_has_a_page(awkward_fit, regroup, tmp_path):
+    ej.write_outputs(regroup({"Small": awkward_fit["NA"]}), tmp_path)
+    assert "1 with no estimate" in text_of(tmp_path)
+
+
+def test_the_backlog_is_marked_and_does_not_set_the_scale(demo_fit):
+    region = demo_fit["Simulated Corvale"]
+    chart = charts.deaths(region, region_paths(region))
+    (noisy,) = (layer for layer in chart.layers if isinstance(layer, Dots) and layer.square)
+    assert noisy.y.max() == region.counts.deaths.max() > chart.y.high
+
+
+def test_weekly_reports_are_drawn_per_day(demo_fit):
+    counts = demo_fit["Simulated Aldmoor"].counts
+    weekly = replace(counts, first=counts.first[:1], last=counts.first[:1] + 6, deaths=np.r_[70.0])
+    (dots,) = charts.reported(weekly).layers
+    assert dots.y == [10]
+    assert np.datetime64(int(dots.x[0]), "D") == counts.first[0] + 3
+
+
+@pytest.mark.parametrize(
+    ("chance", "trend"), [(0.96, "growing"), (0.5, "unclear"), (0.04, "shrinking")]
+)
+def test_a_trend_is_called_only_when_nothing_casts_doubt(demo_fit, chance, trend):
+    region = replace(demo_fit["Simulated Brindle"], notes=(), status="ok")
+    paths = replace(region_paths(region), chance_rt_above_one=chance)
+    assert section.today(region, paths).trend == trend
+    observations = region._draws.observations
+    missed = predictive_notes(observations, np.full(len(observations.deaths), 0.9))
+    doubted = section.today(replace(region, notes=tuple(missed)), paths)
+    assert (doubted.trend, doubted.doubt) == ("unclear", "the curve misses recent reports")
