@@ -37,26 +37,27 @@ class Geometry(eqx.Module):
         ), log_width.sum()
 
     def adapt(
-        self, v: Float[np.ndarray, "draw size"], gradients: Float[np.ndarray, "draw size"]
+        self, v: Float[np.ndarray, "draw size"], gradients: Float[np.ndarray, "draw size"] | None
     ) -> tuple["Geometry", np.ndarray, np.ndarray]:
-        """A better geometry from draws and their gradients, and the (shift, scale) from it to this.
+        """A better geometry from draws, and the (shift, scale) that lead from it to this one.
 
-        The metric M solves M cov(gradient) M = cov(v). That is exact for a Gaussian from as few
-        draws as dimensions, where the sample covariance alone needs many times more.
+        With gradients, the metric M solves M cov(gradient) M = cov(v), which is exact for a
+        Gaussian from as few draws as dimensions. Without, it is cov(v): that needs more draws,
+        but lets trajectories run the length of a bent ridge.
         """
-        count, size = v.shape
-        # Five imagined draws that agree with the present geometry keep both matrices definite.
-        spread, steepness = (
-            (count * np.cov(x.T) + 5 * np.eye(size)) / (count + 5) for x in (v, gradients)
-        )
-        root, inverse_root = _power(steepness, 0.5), _power(steepness, -0.5)
-        scale = _power(inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root, 0.5)
+        metric = _covariance(v)
+        if gradients is not None:
+            root, inverse_root = (_power(_covariance(gradients), x) for x in (0.5, -0.5))
+            metric = inverse_root @ _power(root @ metric @ root, 0.5) @ inverse_root
+        scale = _power(metric, 0.5)
         shift = v.mean(axis=0)
-        return (
-            Geometry(self.shift + self.scale @ shift, self.scale @ scale, self.funnel),
-            shift,
-            scale,
-        )
+        better = Geometry(self.shift + self.scale @ shift, self.scale @ scale, self.funnel)
+        return better, shift, scale
+
+
+def _covariance(x: Float[np.ndarray, "draw size"]) -> np.ndarray:
+    # Five imagined draws that agree with the present geometry keep the matrix definite.
+    return (len(x) * np.cov(x.T) + 5 * np.eye(x.shape[1])) / (len(x) + 5)
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:

@@ -7,7 +7,6 @@ a thread that runs each chain at once, and a device that runs many regions' chai
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
-import os
 
 import jax
 import numpy as np
@@ -19,7 +18,6 @@ from epijax.inference.mode import Mode
 from epijax.inference.model import Draws, Posterior, unpack
 from epijax.inference.nuts import MAX_DEPTH, STRETCH, Leg, Trace, run_leg
 
-_TARGETS = (float(os.environ.get("TARGET", 0.8)), 0.95, 0.99)
 _MOST_EXTENSIONS = 5
 
 
@@ -82,22 +80,29 @@ class _Chains:
             traces.append(trace)
         return _join(traces)
 
-    def adapt(self, trace: Trace) -> None:
-        v, gradients = (np.reshape(x, (-1, x.shape[-1])) for x in (trace.v, trace.gradient))
-        self.geometry, shift, scale = self.geometry.adapt(v, gradients)
+    @property
+    def bent(self) -> bool:
+        """Parametric curves have bent posteriors, of which the mode and gradients say less."""
+        return self.geometry.funnel is None
+
+    def adapt(self, trace: Trace, margin: float, use_gradients: bool) -> None:
+        """Fit the geometry to the chains whose log density is within `margin` of the best.
+
+        The others sit in a remote tail or a mode of no weight, and start again from the best.
+        """
+        level = np.asarray(trace.lp[:, trace.lp.shape[1] // 2 :].mean(axis=1))
+        best = np.nanargmax(level)
+        kept = level > level[best] - margin
+        self.v[~kept] = self.v[best]
+        v, gradients = (np.concatenate(x[kept]) for x in (trace.v, trace.gradient))
+        self.geometry, shift, scale = self.geometry.adapt(v, gradients if use_gradients else None)
         self.v = np.linalg.solve(scale, (self.v - shift).T).T
 
     def warm_up(self) -> Procedure[None]:
         trace = yield from self.advance(70, 0.8, depth=5)
-        # A chain that started in a remote tail, and is still far below the rest, starts again.
-        level = np.asarray(trace.lp[:, -20:].mean(axis=1))
-        best = np.nanargmax(level)
-        found = level > level[best] - 10 - self.v.shape[1]
-        self.v[~found] = self.v[best]
-        self.adapt(Trace(*(x[found, 15:] for x in trace)))
-        if self.geometry.funnel is None:
-            # Parametric curves have bent posteriors, of which the mode says less.
-            self.adapt((yield from self.advance(100, 0.8, depth=7)))
+        self.adapt(Trace(*(x[:, 15:] for x in trace)), 10 + self.v.shape[1], use_gradients=True)
+        if self.bent:
+            self.adapt((yield from self.advance(150, 0.8, depth=7)), 10, use_gradients=False)
 
 
 def _join(traces: list[Trace]) -> Trace:
@@ -107,15 +112,6 @@ def _join(traces: list[Trace]) -> Trace:
 def _judge(posterior: Posterior, trace: Trace, gradients: int) -> Sample:
     draws = unpack(posterior, np.asarray(trace.z))
     quantities = np.concatenate([draws.log_deaths, draws.growth], axis=-1)
-    if os.environ.get("V"):
-        print(
-            "   ",
-            diagnose(quantities, int(trace.diverging.sum())),
-            gradients,
-            trace.step_size[0, 0],
-            trace.acceptance_rate.mean(),
-            trace.n_steps.mean(),
-        )
     return Sample(draws, trace, diagnose(quantities, int(trace.diverging.sum())), gradients)
 
 
@@ -124,11 +120,13 @@ def sample(
 ) -> Procedure[Sample]:
     """Sample near `mode`. While that has not converged, go on for up to `budget` gradients.
 
-    Divergences restart the sampling with shorter steps; slow mixing adds half as many draws.
+    Divergences, or chains far apart, start it again with shorter steps and a geometry fitted
+    to what was seen. Slow mixing adds half as many draws again.
     """
     state = _Chains(mode, chains, rng)
     yield from state.warm_up()
-    for target in _TARGETS[0 if state.geometry.funnel else 1 :]:
+    targets = (0.88, 0.92, 0.95, 0.99) if state.bent else (0.8, 0.95, 0.99)
+    for target in targets:
         yield from state.advance(40, target)
         trace = yield from state.advance(draws)
         result = _judge(mode.posterior, trace, state.gradients)
@@ -136,11 +134,11 @@ def sample(
             verdict = result.diagnostics
             if verdict.ok or state.gradients + trace.n_steps.sum() > budget:
                 return result
-            if target < _TARGETS[-1] and (not verdict.smooth or verdict.rhat > 1.04):
+            if target < targets[-1] and (not verdict.smooth or verdict.rhat > 1.04):
                 break
             trace = _join([trace, (yield from state.advance(trace.lp.shape[1] // 2))])
             result = _judge(mode.posterior, trace, state.gradients)
         if result.diagnostics.ok or state.gradients + trace.n_steps.sum() > budget:
             break
-        state.adapt(trace)
+        state.adapt(trace, 4 + 0.1 * len(mode.z), use_gradients=not state.bent)
     return result

@@ -1,6 +1,5 @@
 """Choosing the curve and its number of components from modes alone, before any sampling."""
 
-import os
 import numpy as np
 
 from epijax.curves import PaperWeibullPrior, WeibullPrior
@@ -13,8 +12,9 @@ from epijax.inference.settings import Settings
 
 _LONGEST_WEIBULL = 365
 _MOST_WAVES = 2
-# A Bayes factor of about 20: the spline must be clearly better to displace the mixture.
-_EVIDENCE_MARGIN = 3.0
+# The mixture's recent growth must lie within this many of the spline's standard deviations:
+# the first figure as a rule, the second if a log Bayes factor of _DECISIVE favours the mixture.
+_NEAR, _FAR, _DECISIVE = 1.0, 2.5, 5.0
 _LAST_DAYS = 21
 
 
@@ -23,17 +23,17 @@ def best_mixture(
 ) -> Mode:
     """The Weibull mixture of up to `most` components that the settings' criterion prefers."""
     family = PaperWeibullPrior if settings.paper else WeibullPrior
-    counts = [settings.components] if settings.components else list(range(1, most + 1))
-    rough = observations.rough()
-    modes = []
-    for count in counts:
-        prior = family(count, slots=max(2, *counts))
+    found: list[tuple[float, Mode]] = []
+    for count in [settings.components] if settings.components else range(1, most + 1):
+        # One and two components, the usual answers, share a compiled graph.
+        prior = family(count, slots=max(2, count))
         posterior = Posterior.of(prior, observations, settings.regimes, settings.paper)
-        modes.append(find_mode(posterior, rough, rng))
-    if settings.criterion == "evidence":
-        return max(modes, key=lambda mode: mode.log_evidence)
-    scores = [_bic(mode, 4 * count) for mode, count in zip(modes, counts, strict=True)]
-    return modes[np.argmin(scores)]
+        mode = find_mode(posterior, observations.rough(), rng)
+        score = -mode.log_evidence if settings.criterion == "evidence" else _bic(mode, 4 * count)
+        if found and score >= found[-1][0]:
+            break
+        found.append((score, mode))
+    return found[-1][1]
 
 
 def _bic(mode: Mode, curve_parameters: int) -> float:
@@ -58,25 +58,21 @@ def choose(
     if _waves(flexible) > _MOST_WAVES:
         return None, "the series has more than two waves"
     mixture = best_mixture(observations, settings, _MOST_WAVES, rng)
-    if mixture.log_evidence < spline.log_evidence - _EVIDENCE_MARGIN:
+    advantage = mixture.log_evidence - spline.log_evidence
+    if advantage < 0:
         return None, "it describes the data better than a Weibull mixture"
     days = grid(spline.posterior.window)
     recent = days > days[-1] - _LAST_DAYS
     rigid = unpack(mixture.posterior, mixture.z).growth[recent]
     growth = flexible.growth[:, recent]
-    if os.environ.get("V"):
-        print(
-            "   dz",
-            np.max(np.abs(rigid - growth.mean(axis=0)) / growth.std(axis=0)),
-            mixture.log_evidence - spline.log_evidence,
-        )
-    if np.any(np.abs(rigid - growth.mean(axis=0)) > growth.std(axis=0)):
+    allowed = (_FAR if advantage > _DECISIVE else _NEAR) * growth.std(axis=0)
+    if np.any(np.abs(rigid - growth.mean(axis=0)) > allowed):
         return None, "a Weibull mixture misses the last weeks"
     return mixture, "it describes the data, the last weeks included"
 
 
 def _waves(draws: Draws) -> int:
-    """The number of clear falls that follow a clear rise, and one for a rise at the end."""
+    """One, and another for each clear rise that follows a clear fall."""
     mean, spread = draws.growth.mean(axis=0), draws.growth.std(axis=0)
     rising = mean[np.abs(mean) > 2 * spread] > 0
     return 1 + int(np.sum(rising[1:] & ~rising[:-1]))
