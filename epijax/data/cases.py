@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from epijax.data.counts import as_day
+from epijax.data.counts import parse_day
 from epijax.data.files.sources import load, source_name
 from epijax.data.reader import read, read_column
 from epijax.data.reading import Reading
@@ -26,6 +26,15 @@ _PATTERNS = {
     "deaths": names.DEATHS.pattern,
     "confirmed": r"\b(confirmed|cases)\b",
 }
+_RECIPES = (
+    ("active", "closed"),
+    ("active", "confirmed"),
+    ("confirmed", "closed"),
+    ("active", "recovered", "deaths"),
+    ("confirmed", "recovered", "deaths"),
+)
+# A table, and its column unless it has only one of values.
+_Place = tuple[Any, str | None]
 # A fall of this share of all closed cases in a day is a change in reporting, not a revision.
 _LARGE_FALL = 0.1
 
@@ -44,7 +53,9 @@ class Cases:
             dates = getattr(table, "index", None)
             dated = isinstance(dates, pd.DatetimeIndex) and dates.is_unique and dates.tz is None
             if not (isinstance(table, pd.DataFrame) and dated):
-                raise InputError("Give cases as tables with a row per date and a column per region.")
+                raise InputError(
+                    "Give cases as tables with a row per date and a column per region."
+                )
         for name, people in self.population.items():
             if not people > 0:
                 raise InputError(f"The population of {quote(name)} must be positive, not {people}.")
@@ -60,7 +71,7 @@ class Cases:
             if (match := find(name, self.regions)) is None:
                 raise InputError(f"There is no region {quote(name)}. {suggest(name, self.regions)}")
             chosen += [] if match in chosen else [match]
-        last = as_day(end, "end")
+        last = parse_day(end, "end")
         active, closed = (
             table.sort_index().reindex(columns=chosen).loc[:last]
             for table in (self.active, self.closed)
@@ -104,7 +115,7 @@ def read_cases(
 
     Closed cases may come as recovered and deaths. Each is found among the columns by its name,
     or is given as a column's name or as a table of its own. A `source` with dates across the top
-    holds the confirmed cases, so JHU's files are `read_cases(confirmed, recovered=..., deaths=...)`.
+    holds confirmed cases, so JHU's files are `read_cases(confirmed, recovered=..., deaths=...)`.
     All but active cases are running totals. `population` and the other options are those of `read`.
     """
     given = {
@@ -114,19 +125,40 @@ def read_cases(
         "recovered": recovered,
         "deaths": deaths,
     }
+    places = _choose(source, given, options)
+    tables = {role: _table(role, *place, options) for role, place in places.items()}
+    if "recovered" in tables:
+        tables["closed"] = tables["recovered"] + tables["deaths"]
+    if "active" not in tables:
+        tables["active"] = tables["confirmed"] - tables["closed"]
+    if "closed" not in tables:
+        tables["closed"] = tables["confirmed"] - tables["active"]
+    file, column = list(places.values())[1]  # a running total, in every recipe
+    totals = read(
+        file, population=population, deaths_column=column, cumulative=True, warn=False, **options
+    )
+    people = {name: one.population for name, one in totals.items() if one.population}
+    used = [
+        f"{role} from {quote(column) if column else source_name(file)}"
+        for role, (file, column) in places.items()
+    ]
+    return Cases(
+        tables["active"], tables["closed"], people, f"{source_name(source)}: {', '.join(used)}"
+    )
+
+
+def _choose(source: Any, given: dict[str, Any], options: dict[str, Any]) -> dict[str, _Place]:
+    """Where to read each series of the recipe that uses most of what was given."""
     columns = _columns(source, options)
-    places = {role: _place(role, value, source, columns) for role, value in given.items() if value is not None}
+    places = {
+        role: _place(role, value, source, columns)
+        for role, value in given.items()
+        if value is not None
+    }
     if not columns and confirmed is None:
         places["confirmed"] = source, None
     candidates = _candidates(columns, places)
-    recipes = [
-        ("active", "closed"),
-        ("active", "confirmed"),
-        ("confirmed", "closed"),
-        ("active", "recovered", "deaths"),
-        ("confirmed", "recovered", "deaths"),
-    ]
-    possible = [roles for roles in recipes if all(r in places or candidates[r] for r in roles)]
+    possible = [roles for roles in _RECIPES if all(r in places or candidates[r] for r in roles)]
     if not possible:
         has = f"Its columns of numbers are {listing(columns, limit=12)}. " if columns else ""
         raise InputError(
@@ -136,21 +168,10 @@ def read_cases(
     roles = max(possible, key=lambda roles: len(places.keys() & roles))
     for role in roles:
         if role not in places and len(candidates[role]) > 1:
-            raise InputError(f"{listing(candidates[role])} may all be {role}. Choose with --{role}.")
-    places = {role: places.get(role) or (source, candidates[role][0]) for role in roles}
-
-    tables = {role: _table(role, *place, options) for role, place in places.items()}
-    if "recovered" in tables:
-        tables["closed"] = tables["recovered"] + tables["deaths"]
-    if "active" not in tables:
-        tables["active"] = tables["confirmed"] - tables["closed"]
-    if "closed" not in tables:
-        tables["closed"] = tables["confirmed"] - tables["active"]
-    file, column = places["confirmed" if "confirmed" in places else roles[1]]
-    totals = read(file, population=population, deaths_column=column, cumulative=True, warn=False, **options)
-    people = {name: one.population for name, one in totals.items() if one.population}
-    used = [f"{role} from {quote(column) if column else source_name(file)}" for role, (file, column) in places.items()]
-    return Cases(tables["active"], tables["closed"], people, f"{source_name(source)}: {', '.join(used)}")
+            raise InputError(
+                f"{listing(candidates[role])} may all be {role}. Choose with --{role}."
+            )
+    return {role: places.get(role) or (source, candidates[role][0]) for role in roles}
 
 
 def _columns(source: Any, options: dict[str, Any]) -> list[str]:
@@ -165,7 +186,7 @@ def _columns(source: Any, options: dict[str, Any]) -> list[str]:
     return [] if table.value else [each.name for each in table.columns if each.holds == "numbers"]
 
 
-def _place(role: str, given: Any, source: Any, columns: list[str]) -> tuple[Any, str | None]:
+def _place(role: str, given: Any, source: Any, columns: list[str]) -> _Place:
     """The table and the column that an argument names."""
     if isinstance(given, str) and (column := find(given, columns)):
         return source, column
@@ -175,7 +196,7 @@ def _place(role: str, given: Any, source: Any, columns: list[str]) -> tuple[Any,
     return given, None
 
 
-def _candidates(columns: list[str], places: dict[str, tuple[Any, str | None]]) -> dict[str, list[str]]:
+def _candidates(columns: list[str], places: dict[str, _Place]) -> dict[str, list[str]]:
     """The columns that each role might mean. Counts per day and rates mean none."""
     found: dict[str, list[str]] = {role: [] for role in _PATTERNS}
     taken = {column for _, column in places.values()}

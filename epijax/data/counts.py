@@ -57,7 +57,7 @@ class Counts(Mapping[str, RegionCounts]):
         The population of each region kept is checked against its deaths here, not on reading,
         so that a wrong figure for one region does not stop work on the others.
         """
-        low, high = _day(start, "start"), _day(end, "end")
+        low, high = parse_day(start, "start"), parse_day(end, "end")
         if low is not None and high is not None and low > high:
             raise InputError(f"The start, {low}, is after the end, {high}. Swap them.")
         chosen = replace(
@@ -99,7 +99,7 @@ class Counts(Mapping[str, RegionCounts]):
 
         The opening total of a cumulative series covers no known span: its days and deaths are NaN.
         """
-        parts = []
+        parts: list[tuple[str, Any, Any, Any, Any]] = []
         for one in self.values():
             if one.before_date is not None:
                 parts.append((one.name, [one.before_date], [np.nan], [np.nan], [one.before]))
@@ -173,7 +173,7 @@ def check_population(one: RegionCounts) -> None:
         )
 
 
-def _day(value: Any, role: str) -> np.datetime64 | None:
+def parse_day(value: Any, role: str) -> np.datetime64 | None:
     if value is None:
         return None
     try:

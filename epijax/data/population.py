@@ -82,7 +82,7 @@ def _population_column(table: Table) -> Column | None:
         names.OTHER_MEASURES,
         names.AGE,
         names.SEX,
-        names.QUALIFIERS,
+        names.SUBGROUP,
     )
     found = [
         each

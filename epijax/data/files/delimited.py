@@ -77,7 +77,8 @@ def _separator(head: list[str]) -> str:
     if spaces >= 0.8 * lines > 8 * max(regular.values()) and re.search(r"\d +\S", head[-1]):
         return " "
     best = max(regular.values())
-    return next(mark for mark in regular if regular[mark] >= 0.8 * best) if best else ","
+    enough = best if best == lines else 0.8 * best  # titles and notes may favour another mark
+    return next(mark for mark in regular if regular[mark] >= enough) if best else ","
 
 
 def _widths(lines: list[str], mark: str) -> Iterator[int]:

@@ -106,7 +106,7 @@ def as_text(value: Any) -> str:
     if value is None or value is pd.NaT or value is pd.NA or value != value:
         return ""
     if isinstance(value, float | np.floating):
-        if float(value).is_integer() and abs(value) < 1e18:
+        if float(value).is_integer() and abs(float(value)) < 1e18:
             return str(int(value))
         # A fourth decimal tells 1.234 from a thousand and more.
         return re.sub(r"(\.\d{3})$", r"\g<1>0", str(value))

@@ -54,8 +54,9 @@ QUALIFIERS = _pattern(
     "male males female females men women flu old young under over age aged source raw "
     "official revised 28 60",
     "covid corona sars pneumon influenza probab suspect confirm hosp nursing ehpad reported "
-    "regist occur estim adjust provision prelim",
+    "regist occur estim adjust provision prelim observ esperad attend erwart ospedal krankenh",
 )
+SUBGROUP = _pattern("male males female females men women over under aged urban rural")
 DEFINITION = _pattern("28_days? 60_days?")
 FILLER = _pattern("n nb no num number count counts of value anzahl antal aantal numero nombre de")
 POPULATION = _pattern(
