@@ -11,13 +11,14 @@ _LEAST_PAIRS = 14
 
 
 def lead_lag(
-    transmission: pd.DataFrame, mobility: pd.DataFrame, *, longest: int = 42
+    transmission: pd.DataFrame, mobility: pd.DataFrame, *, longest: int = 28
 ) -> pd.DataFrame:
-    """The correlation of mobility with Rt or β/γ `lead` days later: region, lead, correlation, days.
+    """Mobility against Rt or β/γ `lead` days later: region, lead, correlation and days.
 
     Both tables have a row per date and a column per region. At a positive `lead`, mobility moves
-    first. The correlation is of ranks, so that the wild first days of an implied Rt do not decide
-    it, and is NaN with under 14 pairs of days. It describes timing, and shows no cause.
+    first. What is correlated is the week-on-week change in each series' centred weekly mean, as
+    levels that share a trend correlate at any lead. It is NaN with under 14 pairs of days. It
+    describes timing, and shows no cause.
     """
     require_whole("longest", longest)
     for name, table in (("transmission", transmission), ("mobility", mobility)):
@@ -28,12 +29,12 @@ def lead_lag(
         match = find(str(region), map(str, mobility))
         if match is None:
             continue
-        moves = mobility.rename(columns=str)[match]
+        rt = _weekly_change(transmission[region])
+        moves = _weekly_change(mobility.rename(columns=str)[match])
         for lead in range(-longest, longest + 1):
-            both = {"rt": transmission[region], "moves": moves.shift(lead, freq="D")}
-            pairs = pd.DataFrame(both).dropna()
+            pairs = pd.DataFrame({"rt": rt, "moves": moves.shift(lead, freq="D")}).dropna()
             usable = len(pairs) >= _LEAST_PAIRS and pairs.nunique().min() > 1
-            correlation = pairs["rt"].corr(pairs["moves"], "spearman") if usable else np.nan
+            correlation = pairs["rt"].corr(pairs["moves"]) if usable else np.nan
             rows.append((region, lead, correlation, len(pairs)))
     if not rows:
         raise InputError(
@@ -41,6 +42,11 @@ def lead_lag(
             f"mobility for {listing(mobility)}. Make the names agree."
         )
     return pd.DataFrame(rows, columns=["region", "lead", "correlation", "days"])
+
+
+def _weekly_change(series: pd.Series) -> pd.Series:
+    daily = series.sort_index().asfreq("D").interpolate(limit=6, limit_area="inside")
+    return daily.rolling(7, center=True).mean().diff(7).round(9)
 
 
 def best_leads(correlations: pd.DataFrame) -> pd.DataFrame:

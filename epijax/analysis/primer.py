@@ -5,12 +5,14 @@ After Atkeson, "On Using SIR Models to Model Disease Scenarios for COVID-19".
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 from scipy.integrate import cumulative_trapezoid
 
 from epijax.analysis.bands import Bands, left_out, over_regions
@@ -33,7 +35,16 @@ from epijax.inference import Fit, RegionFit
 
 # A peak falls between days: this grid finds its height to about 1 in 10,000.
 _STEPS_A_DAY = 10
-_OUTLOOK = ("ever_infected", "threshold", "peak_prevalence", "final_size", "overshoot", "days_held")
+
+
+class _Outcomes(NamedTuple):
+    threshold: Array
+    peak_prevalence: Array
+    final_size: Array
+    overshoot: Array
+
+
+_OUTLOOK = ("ever_infected", *_Outcomes._fields, "days_held")
 
 
 def compare_scenarios(
@@ -89,6 +100,16 @@ def _run(
     )
 
 
+def constant_outcomes(
+    levels: Iterable[float], infected: float = 1e-5, recovered: float = 0.0
+) -> pd.DataFrame:
+    """The SIR model's closed forms at each constant β/γ, a row each."""
+    transmission = np.array(list(levels), dtype=float)
+    with jax.enable_x64(True):
+        outcomes = jax.tree.map(np.asarray, _closed_forms(transmission, infected, recovered))
+    return pd.DataFrame({"transmission": transmission, **outcomes._asdict()})
+
+
 def herd_immunity(
     fit: Fit,
     transmission: float = 2.5,
@@ -124,16 +145,20 @@ def herd_immunity(
     return over_regions(fit, regions, compute, model=model.name, transmission=transmission)
 
 
+@jax.jit
+def _closed_forms(transmission: ArrayLike, infected: ArrayLike, resistant: ArrayLike) -> _Outcomes:
+    forms = (
+        form(transmission, infected, resistant) for form in (peak_prevalence, final_size, overshoot)
+    )
+    return _Outcomes(herd_immunity_threshold(transmission), *forms)
+
+
 @eqx.filter_jit
 def _outlook(model: SIR, state: State, hold: HoldRt) -> dict[str, Float[Array, " draw"]]:
     def one(model: SIR, state: State) -> tuple[Array, ...]:
         start = hold.level, state["infected"], state["recovered"] + state["dead"]
-        return (
-            1 - state["susceptible"],
-            herd_immunity_threshold(hold.level),
-            *(closed(*start) for closed in (peak_prevalence, final_size, overshoot)),
-            hold.days_to_herd_immunity(model, state),
-        )
+        days = hold.days_to_herd_immunity(model, state)
+        return 1 - state["susceptible"], *_closed_forms(*start), days
 
     by_draw = jax.tree.map(lambda rate: 0 if np.ndim(rate) else None, model)
     return dict(zip(_OUTLOOK, jax.vmap(one, (by_draw, 0))(model, state), strict=True))

@@ -155,7 +155,7 @@ def _choose(source: Any, given: dict[str, Any], options: dict[str, Any]) -> dict
         for role, value in given.items()
         if value is not None
     }
-    if not columns and confirmed is None:
+    if not columns and "confirmed" not in places:
         places["confirmed"] = source, None
     candidates = _candidates(columns, places)
     possible = [roles for roles in _RECIPES if all(r in places or candidates[r] for r in roles)]

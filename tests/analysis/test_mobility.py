@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import spearmanr
 
 from epijax.analysis.mobility import best_leads, lead_lag
 from epijax.errors import InputError
@@ -12,14 +11,21 @@ WALK = np.random.default_rng(0).normal(size=110).cumsum()
 
 @pytest.mark.parametrize("lead", [9, -4])
 def test_a_known_lead_is_found_despite_gaps_and_spelling(lead):
-    rt = pd.DataFrame({"Italy": np.exp(WALK[10 - lead : 100 - lead]), "Peru": 1.0}, DATES)
+    rt = pd.DataFrame({"Italy": 2 + WALK[10 - lead : 100 - lead] / 9, "Peru": 1.0}, DATES)
     mobility = pd.DataFrame({"ITALY": WALK[10:100]}, DATES).drop(DATES[::5])
     table = lead_lag(rt, mobility, longest=12)
     best = best_leads(table)
     assert best[["region", "lead"]].values.tolist() == [["Italy", lead]]
-    assert best["correlation"].item() == pytest.approx(1)
-    same_day = spearmanr(rt["Italy"][mobility.index], mobility["ITALY"]).statistic
-    assert table.set_index("lead")["correlation"][0] == pytest.approx(same_day)
+    assert best["correlation"].item() == pytest.approx(1, abs=0.02)
+
+
+def test_it_is_the_correlation_of_changes_in_weekly_means():
+    rt, mobility = (pd.DataFrame({"A": values}, DATES) for values in (WALK[:90], WALK[20:]))
+    change = np.repeat([1, -1], 7) / 7
+    changes = [np.convolve(values, change, "valid") for values in (WALK[:90], WALK[20:])]
+    same_day = lead_lag(rt, mobility, longest=1).set_index("lead").loc[0]
+    assert same_day["correlation"] == pytest.approx(np.corrcoef(changes)[0, 1])
+    assert same_day["days"] == len(changes[0])
 
 
 def test_too_little_in_common():

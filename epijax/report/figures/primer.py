@@ -31,7 +31,9 @@ def primer(
     for index, name in enumerate(runs["scenario"].values):
         run = runs.isel(scenario=index)
         x, y = ("susceptible", "infected") if phase else ("day", variable)
-        ax.plot(run[x], run[y], color=color(index), label=f"β/γ {name}")
+        ax.plot(
+            run[x], run[y], color=color(index), label=f"β/γ {name}" if name[0].isdigit() else name
+        )
     if phase:
         levels = {float(level) for level in runs["transmission"].isel(day=-1) if level > 1}
         for index, level in enumerate(sorted(levels)):

@@ -1,0 +1,35 @@
+"""`epijax facts`: the cross-section of many regions, under the four models."""
+
+from typing import Annotated
+
+import typer
+
+from epijax.cli import modelling
+from epijax.cli.fitted import Obtain, with_fit
+from epijax.cli.handouts import Out, conclude
+
+
+@with_fit
+def command(
+    obtain: Obtain,
+    out: Out,
+    fatality_rate: modelling.FatalityRate = None,
+    all_days: Annotated[
+        bool, typer.Option("--all-days", help="Also pool days with too few deaths for an Rt.")
+    ] = False,
+) -> None:
+    """Pool regions from each one's day 0: growth, Rt, their spread, and four models compared."""
+    from epijax.analysis.cross_section import compare_models
+    from epijax.report.handouts.continuous import add_cross_section, add_fit, describe
+    from epijax.report.handouts.folder import Handout
+
+    page = Handout(out, "facts", "Regions side by side")
+    names = "sir", "seir", "sihr", "seihr"
+    models = [modelling.parse_model(name, fatality_rate=fatality_rate) for name in names]
+    fit, regions = obtain(page)
+    page.say(" ".join(map(describe, models)))
+    sections = compare_models(fit, models, regions=regions, supported_only=not all_days)
+    medians = add_cross_section(page, fit, sections)
+    add_fit(page, fit)
+    shown = ["day", "regions", "growth_rate", "growth_rate_sd", "rt", "transmission"]
+    conclude(page, medians[shown], simulated=fit.simulated)

@@ -1,0 +1,37 @@
+"""`epijax immunity`: the primer's closed forms, from each region's last day."""
+
+from typing import Annotated
+
+import typer
+
+from epijax.cli import modelling
+from epijax.cli.fitted import Obtain, with_fit
+from epijax.cli.handouts import Out, conclude
+
+
+@with_fit
+def command(
+    obtain: Obtain,
+    out: Out,
+    transmission: Annotated[float, typer.Option(min=0, help="β/γ without mitigation.")] = 2.5,
+    recovery_rate: modelling.RecoveryRate = None,
+    fatality_rate: modelling.FatalityRate = None,
+) -> None:
+    """How far herd immunity is: the peak, final size and overshoot if mitigation ended today."""
+    from epijax.analysis.primer import herd_immunity
+    from epijax.report.handouts.continuous import add_fit, add_notes, describe
+    from epijax.report.handouts.folder import Handout, quantile_table
+
+    page = Handout(out, "immunity", "The distance to herd immunity")
+    model = modelling.parse_model(recovery_rate=recovery_rate, fatality_rate=fatality_rate)
+    fit, regions = obtain(page)
+    outlook = herd_immunity(fit, transmission, model, regions=regions)
+    page.say(
+        f"{describe(model)} The shares that follow if β/γ is {transmission:g} from the last day "
+        "on, and days_held, for which Rt would instead have to be held at 1. None is a prediction."
+    )
+    page.table("immunity", "quantiles by region.", quantile_table(outlook), show=True)
+    add_notes(page, outlook)
+    add_fit(page, fit)
+    medians = outlook.sel(quantile=0.5, drop=True).to_dataframe().reset_index()
+    conclude(page, medians, simulated=fit.simulated)

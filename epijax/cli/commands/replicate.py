@@ -1,0 +1,37 @@
+"""`epijax replicate`: a paper's method on its own sample, beside the numbers it prints."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epijax.cli import inputs
+from epijax.cli.fitting import Seed, Workers
+from epijax.cli.handouts import Out, print_table
+from epijax.cli.outputs import progress_bar
+
+
+def command(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="NAME", help="scenarios, facts, primer, sird or cases.", show_default=False
+        ),
+    ],
+    data: Annotated[
+        Path, typer.Option(metavar="DIR", help="The publishers' files.", show_default=False)
+    ],
+    out: Out,
+    region: inputs.Region = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Replicate one of the five papers, and write comparison.csv, figures and a page."""
+    from epijax.replications import replicate
+
+    with progress_bar("Replicating") as progress:
+        comparison = replicate(
+            name, data, out, regions=region or None, seed=seed, workers=workers, progress=progress
+        )
+    print_table(comparison)
+    typer.echo(f"\nWrote {out / 'report.html'}, with comparison.csv and the figures beside it.")

@@ -1,0 +1,77 @@
+"""`epijax sird`: the method of Fernández-Villaverde and Jones on a file of deaths."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from epijax.cli.handouts import Out, conclude_regions
+from epijax.cli.inputs import with_counts
+from epijax.cli.modelling import numbers
+
+if TYPE_CHECKING:
+    from epijax.data import Counts
+
+
+@with_counts(demo=True)
+def command(
+    counts: "Counts",
+    out: Out,
+    recovery_rate: Annotated[str, typer.Option(metavar="RATE", help="γ, per day.")] = "0.2",
+    resolving_rate: Annotated[str, typer.Option(metavar="RATE", help="θ, per day.")] = "0.1",
+    fatality_rate: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="RATE",
+            help="δ. Repeatable: the first is the main one, and reopening.csv has them all.",
+            show_default="0.01, 0.005 and 0.012",
+        ),
+    ] = None,
+    feedback: Annotated[
+        str,
+        typer.Option(
+            metavar="ALPHA|estimate",
+            help="Fall in log β/γ for each extra daily death per million, or each region's own.",
+        ),
+    ] = "0.05",
+    scale: Annotated[float, typer.Option(help="Multiply deaths by this; the paper's is 1.33.")] = 1,
+    threshold: Annotated[float, typer.Option(help="Reported deaths in all on day 0.")] = 25,
+    smoothing: Annotated[float, typer.Option(help="λ of the Hodrick-Prescott filter.")] = 200,
+    trim: Annotated[int, typer.Option(help="Days dropped at the end, as the least sure.")] = 5,
+    floor: Annotated[
+        bool, typer.Option(help="Stop at the first day on which β/γ falls to 0.2.")
+    ] = True,
+    horizon: Annotated[int, typer.Option(help="Days to project past the last date.")] = 30,
+    origins: Annotated[int, typer.Option(help="Project from each of this many last days.")] = 7,
+) -> None:
+    """Invert the SIRD model from smoothed deaths, and project with behavioural feedback."""
+    from epijax.analysis.sird import fit_sird
+    from epijax.compartments import SIRD
+    from epijax.report.handouts.folder import Handout
+    from epijax.report.handouts.stepwise import add_sird
+
+    page = Handout(out, "sird", f"The SIRD method on {counts.source}")
+    fatality = numbers("--fatality-rate", fatality_rate or ["0.01", "0.005", "0.012"])
+    rates = numbers("--recovery-rate", [recovery_rate]) + numbers(
+        "--resolving-rate", [resolving_rate]
+    )
+    fit = fit_sird(
+        counts,
+        SIRD(*rates, fatality[0]),
+        scale=scale,
+        threshold=threshold,
+        smoothing=smoothing,
+        trim=trim,
+        floor=0.2 if floor else None,
+        feedback=None if feedback == "estimate" else numbers("--feedback", [feedback])[0],
+        horizon=horizon,
+        origins=origins,
+        fatality_rates=sorted(set(fatality)),
+    )
+    page.say(
+        f"After Fernández-Villaverde and Jones. Deaths are multiplied by {scale:g}, averaged over "
+        f"five days and HP-filtered with λ = {smoothing:g}. Projections run {horizon} days past "
+        f"the data, with feedback α: {feedback}."
+    )
+    add_sird(page, fit)
+    shown = "today", "transmission_today", "ever_infected", "rt_today"
+    conclude_regions(page, fit.summary, *shown, simulated=fit.simulated)
