@@ -111,6 +111,8 @@ def best_plan(
         limits.horizon + limits.aftermath,
     )
     substeps = refined(lambda substeps: (substeps, float(_failing(problem, substeps))))
+    if _failing(problem, substeps) > 0.01:
+        raise InputError(f"β/γ = {limits.level:g} is too fast to solve at these rates; lower it.")
     depth, budget = float(limits.level - limits.floor), float(limits.budget or np.inf)
     if limits.window is None:
         cuts = _best_path(problem, *as_arrays((depth, budget)), limits.horizon, substeps)

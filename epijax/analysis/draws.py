@@ -12,7 +12,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from epijax.analysis.trajectories import Past, invert_padded
+from epijax.analysis.trajectories import Past, Tabulated, invert_tabulated, tabulate
 from epijax.compartments import SIR, CompartmentModel, Constant, Scenario
 from epijax.compartments.base import as_arrays, with_fields
 from epijax.curves import Curve
@@ -26,7 +26,8 @@ NO_POPULATION = (
 )
 LONGEST_HORIZON = 3650
 _CHUNK = 1000
-_PAST_LENGTHS = (192, 448, 768, 1280)
+# The fit's padded windows and a week's delay, so that few shapes of curve meet each length.
+_PAST_LENGTHS = (176, 456, 816, 1184)
 _SUBSTEPS = (1, 3, 9)
 # Rt does not depend on the population; in one this large, nobody runs out.
 _STAND_IN_POPULATION = 1e15
@@ -35,7 +36,7 @@ _STAND_IN_POPULATION = 1e15
 class Draws(eqx.Module):
     """Curves and rates with a leading draw axis, and what all the draws share."""
 
-    curve: Curve
+    curve: Curve | Tabulated
     rates: dict[str, Float[ArrayLike, " draw"]]
     model: CompartmentModel
     last: Int[ArrayLike, ""]
@@ -62,9 +63,14 @@ class Draws(eqx.Module):
         )
         return dataclasses.replace(self, curve=curve, rates=rates)
 
-    def invert(self, curve: Curve, model: CompartmentModel) -> Past:
-        window = self.padded_days, self.last, self.population, self.deaths_before
-        return invert_padded(curve, model, *window)
+    def tabulate(self, curve: Curve | Tabulated) -> Tabulated:
+        if isinstance(curve, Tabulated):
+            return curve
+        return tabulate(curve, self.model.order, self.padded_days, self.last)
+
+    def invert(self, curve: Curve | Tabulated, model: CompartmentModel) -> Past:
+        table = self.tabulate(curve)
+        return invert_tabulated(table, model, self.last, self.population, self.deaths_before)
 
 
 class Chunk(NamedTuple):
@@ -122,6 +128,16 @@ def filter_compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return on_arrays(arrays, _Fixed(tuple(others), structure))
 
     return call
+
+
+@filter_compiled
+def _tables(draws: Draws) -> Tabulated:
+    return eqx.filter_vmap(draws.tabulate)(draws.curve)
+
+
+def tabulated(draws: Draws) -> Draws:
+    """The same draws with their curves evaluated, so that one graph serves every family."""
+    return dataclasses.replace(draws, curve=_tables(draws))
 
 
 def rates_per_draw(model: CompartmentModel, draws: int) -> dict[str, Float[Any, " draw"]]:

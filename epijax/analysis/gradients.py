@@ -10,17 +10,17 @@ from jaxtyping import Array, Bool, Float
 
 from epijax.analysis.draws import Draws, filter_compiled
 from epijax.analysis.outcomes import Evaluated, Experiment
+from epijax.analysis.trajectories import Tabulated
 from epijax.compartments import CompartmentModel
-from epijax.curves import Curve
 
 Result = tuple[dict[str, Float[Array, "*cell draw"]], Bool[Array, "*cell draw"]]
 
 
 @filter_compiled
 def derivatives(draws: Draws, experiment: Experiment, substeps: int) -> Result:
-    """Each outcome, and its derivative and elasticity in each input, in forward mode."""
+    """Each outcome, and its derivative and elasticity in each input."""
 
-    def one(curve: Curve, model: CompartmentModel) -> Result:
+    def one(curve: Tabulated, model: CompartmentModel) -> Result:
         inputs = experiment.inputs(model)
 
         def outcomes(values: Array) -> tuple[Array, Evaluated]:
@@ -29,7 +29,9 @@ def derivatives(draws: Draws, experiment: Experiment, substeps: int) -> Result:
             return result.outcomes, result
 
         at = jnp.array(list(inputs.values()), dtype=float)
-        slopes, result = jax.jacfwd(outcomes, has_aux=True)(at)
+        _, pull_back, result = jax.vjp(outcomes, at, has_aux=True)
+        # A loop, as jacrev would put the few outcomes on the innermost axis in place of the draws.
+        (slopes,) = jax.lax.map(pull_back, jnp.eye(len(experiment.outcomes)))
         known = result.usable & (result.replayed | jnp.array([name != "delay" for name in inputs]))
         value = jnp.where(result.usable, result.outcomes, jnp.nan)
         slopes = jnp.where(known, slopes, jnp.nan)
@@ -44,7 +46,7 @@ def daily_gradient(draws: Draws, experiment: Experiment, substeps: int) -> Resul
     """The first outcome's derivative in β/γ on every day, in one reverse pass."""
     days = draws.padded_days + experiment.days_ahead
 
-    def one(curve: Curve, model: CompartmentModel) -> Result:
+    def one(curve: Tabulated, model: CompartmentModel) -> Result:
         def outcome(added: Array) -> tuple[Array, Evaluated]:
             result = experiment.evaluate(draws, curve, model, substeps, {}, added)
             return result.outcomes[0], result
@@ -63,7 +65,7 @@ def on_grid(
     """Each outcome at each point."""
 
     def at(point: dict[str, Array]) -> Result:
-        def one(curve: Curve, model: CompartmentModel) -> Result:
+        def one(curve: Tabulated, model: CompartmentModel) -> Result:
             result = experiment.evaluate(draws, curve, model, substeps, point)
             return {"value": jnp.where(result.usable, result.outcomes, jnp.nan)}, result.inaccurate
 

@@ -58,7 +58,9 @@ def stack_alike(scenarios: Sequence[Scenario]) -> tuple[list[Scenario], list[tup
         leaves, structure = jax.tree.flatten(scenario)
         key = structure, tuple(x.shape if eqx.is_array(x) else x for x in leaves)
         group = groups.setdefault(key, [])
-        places.append((list(groups).index(key), len(group)))
+        # Scenarios without numbers are all the same scenario, and make one row.
+        row = len(group) if any(map(eqx.is_array, leaves)) else 0
+        places.append((list(groups).index(key), row))
         group.append(scenario)
 
     def stack(*leaves: Any) -> Any:

@@ -7,11 +7,18 @@ import xarray as xr
 
 from epijax.analysis.bands import Bands, over_regions
 from epijax.analysis.control import PLANNING_DRAWS, Limits, best_plan
-from epijax.analysis.draws import NO_POPULATION, checked_model, chunks, require_whole
+from epijax.analysis.draws import (
+    NO_POPULATION,
+    checked_model,
+    checked_scenario,
+    chunks,
+    require_whole,
+)
 from epijax.analysis.kernel import draw_estimates
 from epijax.analysis.region import region_paths
 from epijax.analysis.trajectories import ROUNDING
 from epijax.compartments import CompartmentModel, Constant, Scenario, Temporary
+from epijax.errors import InputError
 from epijax.inference import Fit, RegionFit
 
 # An epidemic has not run its course if this share of its peak is still infected at the end.
@@ -41,7 +48,10 @@ def mitigate(
     `budget_used` and `chance_under_cap` describe the best plan.
     """
     model = checked_model(model)
-    level = float(level.level if isinstance(level, Constant) else level)  # type: ignore[arg-type]
+    baseline = checked_scenario(level)
+    if not isinstance(baseline, Constant):
+        raise InputError(f"level must be one value of β/γ, not the scenario {baseline.label!r}.")
+    level = float(np.asarray(baseline.level))
     limits = Limits(level, budget, floor, window, objective, cap, horizon, aftermath)
     require_whole("draws", draws, 10_000)
 
@@ -57,7 +67,7 @@ def mitigate(
         paths = region_paths(
             region,
             model,
-            [Constant(level), plan],
+            [baseline, plan],
             (),
             horizon + aftermath,
             draws=draws,

@@ -10,10 +10,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.analysis.draws import Draws
 from epijax.analysis.kernel import variables
-from epijax.analysis.trajectories import Past, carry_on, handover, join, replay
+from epijax.analysis.trajectories import Past, Tabulated, carry_on, handover, join, replay
 from epijax.compartments import CompartmentModel, Scenario, Trajectory
 from epijax.compartments.base import State, scalar_fields, with_fields
-from epijax.curves import Curve
 from epijax.errors import InputError
 
 #: One number from the variables of estimates.csv, each from the first date to the horizon.
@@ -115,7 +114,7 @@ class Experiment(eqx.Module):
     def evaluate(
         self,
         draws: Draws,
-        curve: Curve,
+        curve: Tabulated,
         model: CompartmentModel,
         substeps: int,
         inputs: Mapping[str, Any],

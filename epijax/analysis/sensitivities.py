@@ -137,10 +137,10 @@ def checked_grid(
         axes[name] = pd.unique(axis)
     if not axes or math.prod(map(len, axes.values())) > _MOST_POINTS:
         raise InputError(f"The grid must have from 1 to {_MOST_POINTS:,} points.")
-    for name, value in ((name, value) for name in axes for value in axes[name]):
-        if name == "delay":
-            drawing.checked_delay(value)
-        for part in experiment.configured(model, {name: value}):
+    for delay in axes.get("delay", ()):
+        drawing.checked_delay(delay)
+    for change in ({name: value} for name in axes for value in axes[name]):
+        for part in experiment.configured(model, change):
             getattr(part, "__check_init__", lambda: None)()
     return axes
 
@@ -207,6 +207,8 @@ class _Study:
 
 
 def _run(kernel: Callable, experiment: Experiment, chunk: drawing.Chunk) -> dict[str, np.ndarray]:
+    chunk = chunk._replace(draws=drawing.tabulated(chunk.draws))
+
     def attempt(substeps: int) -> tuple[dict[str, np.ndarray], float]:
         results, inaccurate = drawing.in_blocks(
             lambda draws: kernel(draws, experiment, substeps), chunk, _BLOCK

@@ -18,6 +18,14 @@ _STENCIL = 6
 ROUNDING = {"recovered": -1e-15}
 
 
+class Tabulated(eqx.Module):
+    """All that an inversion needs of a curve, in one shape whatever the curve's family."""
+
+    daily: Float[Array, " node"]
+    cumulative: Float[Array, " node"]
+    ratios: Float[Array, "order node"]
+
+
 class Past(eqx.Module):
     """An inverted curve on the days 0 to `last`. Any later entry repeats the last."""
 
@@ -59,19 +67,21 @@ def _nodes(days: int) -> np.ndarray:
     return np.sort(np.concatenate([np.arange(days), _EARLY]))
 
 
-def invert_padded(
-    curve: Curve,
+def tabulate(curve: Curve, order: int, days: int, last: Int[ArrayLike, ""]) -> Tabulated:
+    """The curve on `days` days, of which only those up to `last` are real."""
+    times = jnp.minimum(_nodes(days), last)
+    return Tabulated(curve.deaths(times), curve.cumulative(times), curve.ratios(times, order))
+
+
+def invert_tabulated(
+    curve: Tabulated,
     model: CompartmentModel,
-    days: int,
     last: Int[ArrayLike, ""],
     population: Float[ArrayLike, ""],
     deaths_before: Float[ArrayLike, ""],
 ) -> Past:
-    """The inversion on `days` days, of which only those up to `last` are real."""
-    nodes = _nodes(days)
-    times = jnp.minimum(nodes, last)
-    daily, ratios = curve.deaths(times) / population, curve.ratios(times, model.order)
-    dead = (deaths_before + curve.cumulative(times)) / population
+    nodes, ratios = _nodes(len(curve.daily) - len(_EARLY)), curve.ratios
+    daily, dead = curve.daily / population, (deaths_before + curve.cumulative) / population
     state, rt = model.invert(dead, daily, ratios), model.rt(ratios)
     table = rt / model.exposure(state)
     whole = np.flatnonzero(nodes % 1 == 0)
@@ -155,7 +165,8 @@ def invert_curve(
     Nothing is clipped. `ok` is false if the susceptible or the infected fall below zero.
     """
     _require_days(days)
-    return invert_padded(curve, model, days, days - 1, population, deaths_before).path
+    table = tabulate(curve, model.order, days, days - 1)
+    return invert_tabulated(table, model, days - 1, population, deaths_before).path
 
 
 def simulate_curve(
@@ -176,7 +187,8 @@ def simulate_curve(
     """
     _require_days(days)
     last, total = days - 1, days + horizon
-    past = invert_padded(curve, model, total, last, population, deaths_before)
+    table = tabulate(curve, model.order, total, last)
+    past = invert_tabulated(table, model, last, population, deaths_before)
     before = replay(past, model, delay, horizon, substeps)
     scenario, start = past.anchor(scenario, model), before.state_at(-1)
     after = carry_on(start, model, scenario, total, last, delay, horizon, substeps)

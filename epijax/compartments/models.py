@@ -10,7 +10,14 @@ from typing import ClassVar, Self
 import equinox as eqx
 from jaxtyping import Array, Float
 
-from epijax.compartments.base import CompartmentModel, Rate, State, concrete, require
+from epijax.compartments.base import (
+    CompartmentModel,
+    Rate,
+    State,
+    concrete,
+    is_distribution,
+    require,
+)
 from epijax.errors import InputError
 
 _POSITIVE = ("a positive rate per day", lambda x: x > 0)
@@ -97,7 +104,10 @@ class _Chain(CompartmentModel):
             reaching = self._reaching()
             fatal = concrete("fatality_rate", reaching["dead"])
             admitted = concrete("hospitalized_share", reaching["hospitalized"])
-            if fatal is not None and admitted is not None and (fatal > admitted).any():
+            if fatal is None or admitted is None:
+                return
+            least = admitted.min() if is_distribution(reaching["hospitalized"]) else admitted
+            if (fatal > least).any():
                 raise InputError(
                     f"fatality_rate reaches {fatal.max():.3g}, above hospitalized_share "
                     f"({admitted.min():.3g}). In {self.name} everyone who dies was in hospital: "

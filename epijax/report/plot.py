@@ -3,6 +3,7 @@
 from epijax.report.figures.cases import cases, mobility
 from epijax.report.figures.facts import model_comparison
 from epijax.report.figures.mitigation import mitigation
+from epijax.report.figures.forecast import backtest, forecast
 from epijax.report.figures.paths import (
     compartments,
     cross_section,
@@ -16,12 +17,14 @@ from epijax.report.figures.sensitivity import daily_sensitivity, sensitivity, sw
 from epijax.report.figures.sird import sird_deaths, sird_paths
 
 __all__ = [
+    "backtest",
     "cases",
     "compartments",
     "cross_section",
     "daily_sensitivity",
     "deaths",
     "estimates",
+    "forecast",
     "mitigation",
     "mobility",
     "model_comparison",
