@@ -5,6 +5,7 @@ from typing import ClassVar
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy import special, stats
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -107,6 +108,12 @@ class PaperWeibullPrior(_MixturePrior):
     """
 
     name: ClassVar[str] = "weibull"
+
+    def starts(
+        self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
+    ) -> Float[np.ndarray, "start size"]:
+        # These priors ignore the data's length, so the best mode is often far out in their tails.
+        return 2 * rng.normal(size=(48, self.size(window)))
 
     def _parts(self, z: Float[Array, " size"]) -> tuple[Array, Array, Array, Array]:
         z = z.reshape(4, self.slots)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 import threading
 from collections.abc import Callable, Hashable
 from operator import itemgetter
@@ -9,6 +10,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 
 # Regions already fill the cores. Spreading one small graph over threads as well doubles its
 # CPU time, and the library and MLIR fusions cost more to enter than they save at this size.
@@ -18,6 +20,7 @@ _CPU_OPTIONS = {
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_use_fusion_emitters": False,
 }
+_NEEDS_RUNTIME = re.compile(r"stablehlo\.(custom_call|sort|fft)|chlo\.top_k")
 
 
 @functools.cache
@@ -38,24 +41,56 @@ def signature(tree: Any) -> Hashable:
     return structure, tuple(getattr(leaf, "shape", ()) for leaf in leaves)
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile once per shape, however many threads ask at once, and return NumPy arrays."""
-    jitted = functools.cache(lambda: jax.jit(function, compiler_options=compiler_options()))
-    locks: dict[Any, threading.Lock] = {}
-    done: set[Any] = set()
+def _once_per_shape(build: Callable[..., Callable[..., Any]]) -> Callable[..., Any]:
+    """Call what `build(*args)` gave for these shapes; one thread builds while the others wait."""
+    locks: dict[Hashable, threading.Lock] = {}
+    built: dict[Hashable, Callable[..., Any]] = {}
 
-    @functools.wraps(function)
     def call(*args: Any) -> Any:
         shapes = signature(args)
         with jax.enable_x64(True):
-            if shapes in done:
-                return jax.device_get(jitted()(*args))
-            with locks.setdefault(shapes, threading.Lock()):
-                result = jitted()(*args)
-                done.add(shapes)
-            return jax.device_get(result)
+            if shapes not in built:
+                with locks.setdefault(shapes, threading.Lock()):
+                    if shapes not in built:
+                        function = build(*args)
+                        result = function(*args)
+                        built[shapes] = function
+                        return jax.device_get(result)
+            return jax.device_get(built[shapes](*args))
 
     return call
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Run in float64, compile once per shape however many threads ask, and return NumPy arrays."""
+    return _once_per_shape(lambda *_: jax.jit(function, compiler_options=compiler_options()))
+
+
+def compiled_loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`compiled`, for a long loop over hundreds of tiny operations.
+
+    Under JAX 0.10, scheduling those costs the CPU more than running them. XLA turns a small loop
+    into one native function by marking it; the same mark on ours halves its time. Later XLA has
+    no need of that, and it cannot hold an operation that calls back into the runtime.
+    """
+    inner = jax.jit(function)
+
+    def marked(*args: Any) -> Any:
+        (first, *rest), structure = jax.tree.flatten(inner(*args))
+        first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
+        return jax.tree.unflatten(structure, [first, *rest])
+
+    def build(*args: Any) -> Callable[..., Any]:
+        options = compiler_options()
+        if jax.default_backend() == "cpu" and "xla_cpu_use_fusion_emitters" in options:
+            native = jax.jit(marked, compiler_options=options)
+            lowered = native.lower(*args)
+            if not _NEEDS_RUNTIME.search(lowered.as_text()):
+                with contextlib.suppress(jax.errors.JaxRuntimeError):
+                    return lowered.compile()
+        return jax.jit(function, compiler_options=options)
+
+    return _once_per_shape(build)
 
 
 def in_chunks(function: Callable[..., Any], rows: Any, size: int, *args: Any) -> Any:

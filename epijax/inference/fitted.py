@@ -18,7 +18,7 @@ from epijax.inference.store import Store, claim, fingerprint, read_manifest
 
 # A run up to this size is read whole, and so outlives its folder.
 _LOAD_AT_ONCE = 256 * 2**20
-_TYPES = {
+SUMMARY_TYPES = {
     **dict.fromkeys(("components", "divergences"), "Int64"),
     **dict.fromkeys(("start", "end"), "datetime64[s]"),
     "population": float,
@@ -67,7 +67,7 @@ class Fit(Mapping[str, RegionFit]):
 
     def summary(self, model: CompartmentModel | None = None) -> pd.DataFrame:
         """A row per region. Rt is the last day's median and 90% band under `model` (SIR)."""
-        return pd.DataFrame([region.row(model) for region in self._regions.values()]).astype(_TYPES)
+        return pd.DataFrame([region.row(model) for region in self._regions.values()]).astype(SUMMARY_TYPES)
 
     def to_arviz(self, region: str) -> Any:
         """The region's draws, statistics, data, predictions and pointwise log-likelihood."""

@@ -9,7 +9,7 @@ import optax
 from jax import lax
 from jaxtyping import Array, Float
 
-from epijax.inference.compiled import compiled
+from epijax.inference.compiled import compiled_loop
 from epijax.inference.model import Posterior
 
 _BATCH = 128
@@ -39,7 +39,7 @@ class Mode:
         return -self.potential - 0.5 * np.linalg.slogdet(self.hessian / (2 * np.pi))[1]
 
 
-@compiled
+@compiled_loop
 def _descend(
     posterior: Posterior, starts: Float[Array, "batch size"], count: Array, steps: Array
 ) -> tuple[Array, Array, Array]:
@@ -112,7 +112,9 @@ def polish(posterior: Posterior, z: np.ndarray) -> Mode:
 def find_mode(posterior: Posterior, rough: np.ndarray, rng: np.random.Generator) -> Mode:
     """The best mode reached from the prior's starting points."""
     starts = posterior.curve_prior.starts(posterior.window, rough, rng)
-    starts = np.pad(starts, ((0, 0), (0, posterior.noise_prior.size)))
+    noises = rng.normal(size=(len(starts), posterior.noise_prior.size))
+    noises[0] = 0
+    starts = np.hstack([starts, 0.5 * noises])
     if posterior.curve_prior.hierarchical:
         # The joint mode lies in the neck of the funnel, so Adam must not chase it.
         return _settle_scale(polish(posterior, starts[0]))

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import jax
 import numpy as np
 
-from epijax.inference.compiled import compiled
+from epijax.inference.compiled import compiled_loop
 from epijax.inference.diagnostics import Diagnostics, diagnose
 from epijax.inference.geometry import Geometry, whiten
 from epijax.inference.mode import Mode
@@ -32,7 +32,7 @@ class Request(NamedTuple):
 T = TypeVar("T")
 Procedure = Generator[Request, Trace, T]
 
-_run_leg = compiled(run_leg)
+_run_leg = compiled_loop(run_leg)
 
 
 def run_here(procedure: Procedure[T]) -> T:

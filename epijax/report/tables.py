@@ -14,7 +14,7 @@ from pyarrow import csv as arrow_csv
 from epijax.analysis.bands import QUANTILES
 from epijax.analysis.region import RegionPaths
 from epijax.data import spreadsheet_safe
-from epijax.inference.fitted import _TYPES
+from epijax.inference.fitted import SUMMARY_TYPES
 
 _QUANTILE_COLUMNS = [f"q{100 * level:02.0f}" for level in QUANTILES]
 ESTIMATE_COLUMNS = ("region", "date", "variable", *_QUANTILE_COLUMNS)
@@ -39,7 +39,7 @@ def summary_row(row: dict[str, Any]) -> bytes:
 
 
 def summary_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=SUMMARY_COLUMNS).astype(_TYPES)
+    return pd.DataFrame(rows, columns=SUMMARY_COLUMNS).astype(SUMMARY_TYPES)
 
 
 def estimate_rows(paths: RegionPaths) -> bytes:
