@@ -2,7 +2,7 @@
 
 python benchmarks/report.py [--data DIR] [--regions 50 500] [--page 3000]
 
-A few large US counties (about 400 days each) are fitted once and repeated under other names.
+The two hardest-hit US counties (about 400 days each) are fitted once and repeated under other names.
 """
 
 import argparse
@@ -41,7 +41,7 @@ def cpu_seconds(work):
     return time.process_time() - start
 
 
-def time_a_region(fit, folder, count=20):
+def time_a_region(fit, folder, count=10):
     many = repeated(fit, count)
     write_outputs(fit, folder)
     paths = cpu_seconds(lambda: [region_paths(r, **vars(ASSUMPTIONS)) for r in many.values()])
@@ -113,7 +113,7 @@ def main():
     parser.add_argument("--page", type=int, default=3000)
     options = parser.parse_args()
     counts = ej.read(options.data / "jhu_deaths_us_counties.csv", warn=False)
-    largest = sorted(counts, key=lambda name: -counts[name].total)[:4]
+    largest = sorted(counts, key=lambda name: -counts[name].total)[:2]
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         ej.fit(counts, largest, curve="spline", out=folder / "run")

@@ -27,8 +27,8 @@ class Assumptions:
         draws.require_whole("horizon", horizon)
         return cls(
             draws.checked_model(model),
-            tuple(map(draws.checked_scenario, scenarios)),
-            tuple(delay for delay in dict.fromkeys(map(draws.checked_delay, delays)) if delay),
+            tuple(map(draws.checked_scenario, several(scenarios))),
+            tuple(filter(None, dict.fromkeys(map(draws.checked_delay, several(delays))))),
             int(horizon),
         )
 
@@ -40,6 +40,11 @@ class Assumptions:
             "delays": list(self.delays),
             "horizon": self.horizon,
         }
+
+
+def several(values: Any) -> list[Any]:
+    """A list, whether the user gave one value or many."""
+    return list(values) if isinstance(values, Iterable) else [values]
 
 
 def restore(record: dict[str, Any], option: str) -> Any:

@@ -95,7 +95,9 @@ class Chart:
     def cut(self) -> bool:
         """Whether a median leaves the range shown."""
         medians = [layer.y for layer in self.layers if isinstance(layer, Band)]
-        return any((np.abs(self.y.position(y) - 0.5) > 0.501).any() for y in medians)
+        # Every log scale has a floor, so only its top needs a word.
+        floor = -np.inf if self.y.log else -0.001
+        return any(((at < floor) | (at > 1.001)).any() for at in map(self.y.position, medians))
 
 
 def days(dates: Any) -> Float[np.ndarray, " point"]:

@@ -39,6 +39,10 @@ _VARIABLES = {
 # and the most room an axis gives beyond that, lest the first days flatten all the rest.
 _BALANCE = {"growth_rate": (0.0, 1.0), "rt": (1.0, 5.0), "transmission": (1.0, 5.0)}
 _INADMISSIBLE_SHARE = 0.05
+# Scenarios this many times the fitted past would flatten it on a linear scale.
+_DWARFED = 15
+# Over a longer stretch, the moving average's daily jitter hides the bands.
+_MOVING_AVERAGE_DAYS = 366
 
 
 def reported(counts: RegionCounts) -> Chart:
@@ -64,7 +68,7 @@ def deaths(region: RegionFit, paths: RegionPaths) -> Chart:
     # A backlog or a revision may be many times any other report.
     top = extent(0, curve.quantiles[:, -2])[1]
     shown = rate[(rate > -0.25 * top) & (rate < 2.5 * top)]
-    y = _axis("daily_deaths", shown, 1.2 * top)
+    y = _axis("daily_deaths", shown, top, np.minimum(high, 1.6 * top))
     layers = [layer for layer in layers if not isinstance(layer, Dots) or len(layer.x)]
     return Chart("Reported and fitted deaths", _dates(x, curve.x), y, layers)
 
@@ -110,12 +114,16 @@ def scenarios(paths: RegionPaths, variable: str, delay: float = 0) -> Chart:
         bands = [
             band if band.dashed else band._replace(quantiles=band.y[:, None]) for band in bands
         ]
+    y = _axis(variable, *(band.quantiles[:, -2:][:, 0] for band in bands))
+    past = extent(0, bands[0].y)[1]
+    if variable not in _BALANCE and y.high > _DWARFED * past:
+        y = Axis(f"{y.label}, log scale", past / 100, 2 * y.high, y.kind, log=True)
     return Chart(
         f"{_title(variable)}, had β/γ moved {timing(delay)}"
         if delay
         else f"{_title(variable)} under each scenario",
         _dates(*(band.x for band in bands)),
-        _axis(variable, *(band.quantiles[:, -2:][:, 0] for band in bands)),
+        y,
         [*_balance(variable), *bands, Rule(bands[0].x[-1], True, GREY, "Last report")],
     )
 
@@ -161,7 +169,7 @@ def cross_section(section: xr.Dataset, variable: str) -> Chart:
     x = section["day"].to_numpy().astype(float)
     band = Band(x, section[variable].to_numpy(), BLUE, "Median, 68% and 90% of regions")
     layers: list[Layer] = [*_balance(variable), band]
-    if variable == "growth_rate":
+    if variable == "growth_rate" and len(x) <= _MOVING_AVERAGE_DAYS:
         check = section["moving_average"].to_numpy()[:, None]
         layers.append(Band(x, check, PURPLE, "Median by 7-day moving average", dashed=True))
     threshold = section.attrs.get("threshold")

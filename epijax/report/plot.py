@@ -2,8 +2,8 @@
 
 from epijax.report.figures.cases import cases, mobility
 from epijax.report.figures.facts import model_comparison
-from epijax.report.figures.mitigation import mitigation
 from epijax.report.figures.forecast import backtest, forecast
+from epijax.report.figures.mitigation import mitigation
 from epijax.report.figures.paths import (
     compartments,
     cross_section,

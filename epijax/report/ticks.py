@@ -32,7 +32,7 @@ def ticks(axis: Axis) -> list[tuple[float, str]]:
 def label(axis: Axis, value: float) -> str:
     scale, suffix = (0.01, "%") if axis.kind == "share" else (1.0, "")
     if axis.kind == "number" and value:
-        largest = max(axis.high, -axis.low)
+        largest = 2 * value if axis.log else max(axis.high, -axis.low)
         scale, suffix = (1e6, "M") if largest >= 2e6 else (1e3, "k") if largest >= 2e4 else (1, "")
     value /= scale
     plain = value == 0 or 1e-6 <= abs(value) < 1e6

@@ -51,6 +51,16 @@ def test_the_backlog_is_marked_and_does_not_set_the_scale(demo_fit):
     assert noisy.y.max() == region.counts.deaths.max() > chart.y.high
 
 
+def test_a_scenario_that_dwarfs_the_past_gets_a_log_scale(demo_fit):
+    region = demo_fit["Simulated Brindle"]
+    crowded = replace(region, counts=replace(region.counts, population=1e9))
+    drawn = [
+        charts.scenarios(region_paths(one, None, [1.3, 2], [7]), "daily_deaths")
+        for one in (region, crowded)
+    ]
+    assert [(one.y.log, "log" in one.y.label) for one in drawn] == [(False, False), (True, True)]
+
+
 def test_weekly_reports_are_drawn_per_day(demo_fit):
     counts = demo_fit["Simulated Aldmoor"].counts
     weekly = replace(counts, first=counts.first[:1], last=counts.first[:1] + 6, deaths=np.r_[70.0])

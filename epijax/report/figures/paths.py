@@ -17,6 +17,7 @@ from epijax.errors import EpijaxWarning, InputError
 from epijax.inference import Fit, RegionFit
 from epijax.inference.settings import check_choice
 from epijax.report import charts
+from epijax.report.assumptions import several
 from epijax.report.figures.drawing import draw
 from epijax.report.palette import BLUE
 
@@ -76,7 +77,7 @@ def scenarios(
 ) -> Figure:
     """Each scenario's forecast; with a `delay`, its counterfactual beside it."""
     needed = ["susceptible", variable]
-    paths = _paths(_region(fit, region), needed, model, _several(scenarios), [delay], horizon)
+    paths = _paths(_region(fit, region), needed, model, several(scenarios), [delay], horizon)
     return draw(charts.scenarios(paths, variable, delay), paths.region, ax, simulated=fit.simulated)
 
 
@@ -92,7 +93,7 @@ def phase(
 ) -> Figure:
     """Infected against susceptible, with each scenario's herd-immunity line."""
     needed = ["susceptible"]
-    paths = _paths(_region(fit, region), needed, model, _several(scenarios), [delay], horizon)
+    paths = _paths(_region(fit, region), needed, model, several(scenarios), [delay], horizon)
     return draw(charts.phase(paths, delay), paths.region, ax, simulated=fit.simulated)
 
 
@@ -120,10 +121,6 @@ def _region(fit: Fit, name: str | None) -> RegionFit:
     if name is None and len(fit) > 1:
         raise InputError(f"Name a region: {listing(fit, 'or')}.")
     return fit[fit.regions[0] if name is None else name]
-
-
-def _several(scenarios: Scenarios) -> list[Any]:
-    return list(scenarios) if isinstance(scenarios, Iterable) else [scenarios]
 
 
 def _paths(region: RegionFit, needed: list[str], *assumptions: Any) -> RegionPaths:

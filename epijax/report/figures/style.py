@@ -56,9 +56,9 @@ def finish(
     ax: Axes, title: str, *, xlabel: str = "", ylabel: str = "", simulated: bool = False
 ) -> Figure:
     """Add the title, the units and a legend of whatever has a label, and return the figure."""
-    if simulated:
-        title = f"{title} (simulated data)"
-    wrapped = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in title.split("\n"))
+    first, *rest = title.split("\n")
+    lines = [f"{first} (simulated data)" if simulated else first, *rest]
+    wrapped = "\n".join(textwrap.fill(line, _TITLE_WIDTH) for line in lines)
     # A region's name may hold dollar signs, which Matplotlib would read as mathematics.
     ax.set_title(wrapped, loc="left", fontsize=11, parse_math=False)
     ax.set_xlabel(xlabel, parse_math=False)
