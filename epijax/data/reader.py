@@ -94,7 +94,7 @@ def read_column(source: Any, column: str | int | None = None, **options: Any) ->
     def pivot(records: Records) -> pd.DataFrame:
         if len(records.values) > 1:
             raise InputError(f"Name the column to read: {listing(records.values, 'or')}.")
-        rows = sum_parts(records, *records.values.values(), cumulative=False)
+        rows = sum_parts(records, next(iter(records.values.values())), cumulative=False)
         table = rows.pivot(index="last", columns="region", values="value")
         table.columns = pd.Index([records.places.names[code] for code in table], name="region")
         return table.rename_axis("date")

@@ -16,6 +16,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from epijax.data import limits, read, read_column, spreadsheet_safe
+from epijax.data.files import delimited
 from epijax.errors import EpijaxWarning, InputError
 
 DATES = pd.date_range("2020-03-25", periods=10, name="date")
@@ -81,6 +82,18 @@ def test_formats_are_known_by_content(content):
 def test_pandas_objects(data):
     (one,) = read(data, warn=False).values()
     assert (one.cumulative.tolist(), str(one.last[0])) == (TOTALS, "2020-03-25")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("size", [1, 40, 90])
+def test_blocks_of_any_size_read_alike(monkeypatch, end, size):
+    lines = ["Title", *FRAME.assign(region='Å, "re"', note="").to_csv(index=False).splitlines()]
+    lines[4] += f'"two{end}lines"'
+    lines.insert(8, "")
+    monkeypatch.setattr(delimited, "_BLOCK", size)
+    counts = parse(end.join(lines).encode())
+    assert counts['Å, "re"'].cumulative.tolist() == TOTALS
+    assert counts.reading.skipped["row"].tolist() == [1, 9]
 
 
 def test_a_typed_fraction_is_never_thousands():

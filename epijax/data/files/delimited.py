@@ -8,14 +8,19 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
 from epijax.data.files.encoding import STRAY_BYTES, detect
-from epijax.data.files.grid import Grid, from_rows
+from epijax.data.files.grid import Block, Grid, from_blocks
 from epijax.data.limits import LIMITS, check_limit
 from epijax.data.reading import Reading
 from epijax.errors import InputError
 
 # In order of preference: commas also turn up in numbers and names.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_BLOCK = 1 << 21  # characters
 _OTHER_FORMATS = {
     r"\s*(\[\s*[\[{]|\{\s*\")": "JSON. Save it as CSV, or pass it as a pandas DataFrame",
     r"(?i)\s*<(!doctype|html|\?xml|table)": "a web page or XML. Download the raw CSV file instead",
@@ -39,7 +44,7 @@ def read_delimited(stream: IO[bytes], encoding: str | None, reading: Reading) ->
                 raise InputError(f"The file is {what}.")
         separator = _separator(head)
         text.seek(0)
-        grid = from_rows(_rows(text, separator))
+        grid = from_blocks(_blocks(text, separator))
     except UnicodeError:
         raise InputError(f"The file is not valid {codec}. Name its --encoding.") from None
     finally:
@@ -87,7 +92,45 @@ def _widths(lines: list[str], mark: str) -> Iterator[int]:
         yield len(unquoted.split() if mark == " " else unquoted.split(mark))
 
 
-def _rows(text: IO[str], separator: str) -> Iterator[list[str]]:
+def _blocks(text: IO[str], separator: str) -> Iterator[Block]:
+    lines = 0
+    while chunk := text.read(_BLOCK) + text.readline():
+        quotes = chunk.count('"')
+        for _ in range(100):  # a quoted cell may go on over the next lines
+            if quotes % 2 == 0:
+                break
+            more = text.readline()
+            chunk, quotes = chunk + more, quotes + more.count('"')
+        ends = chunk.count("\n") + (chunk.count("\r") - chunk.count("\r\n") if "\r" in chunk else 0)
+        quick = _regular_block(chunk, separator, ends) if len(chunk) >= _BLOCK else None
+        yield quick or Block.of(list(_rows(io.StringIO(chunk, newline=""), separator, lines)))
+        lines += ends
+
+
+def _regular_block(chunk: str, separator: str, lines: int) -> Block | None:
+    """Arrow's parser, several times quicker, for lines that are each a row of the same width."""
+    if separator == " " or ' "' in chunk:  # Arrow does not skip spaces before a quotation mark
+        return None
+    width = next(_widths([re.split("[\r\n]", chunk[:500_000], maxsplit=1)[0]], separator))
+    names = [str(position) for position in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data := chunk.encode()),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data)),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != lines or chunk.count('"') % 2:
+        return None
+    cells = pa.concat_arrays([part for each in table.columns for part in each.chunks])
+    encoded = cells.dictionary_encode()
+    codes = encoded.indices.to_numpy().reshape(width, lines).T.ravel()
+    return Block(codes, encoded.dictionary, np.full(lines, width, np.int32))
+
+
+def _rows(text: IO[str], separator: str, lines_above: int) -> Iterator[list[str]]:
     """The rows, but for those that a quotation mark which is never closed would swallow."""
     rows = csv.reader(text, delimiter=separator, skipinitialspace=True)
     mark = re.escape(separator)
@@ -108,6 +151,6 @@ def _rows(text: IO[str], separator: str) -> Iterator[list[str]]:
     except csv.Error:  # a cell past the module's limit on size
         line += 1
     raise InputError(
-        f"Line {line:,} has a cell that runs on and on. "
+        f"Line {lines_above + line:,} has a cell that runs on and on. "
         "Look there for a quotation mark that is never closed."
     )

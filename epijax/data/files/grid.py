@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,6 @@ _INVISIBLE = re.compile(
     r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u2060\ufeff]"
 )
 _FULL_WIDTH = {0xFF00 + ord(c) - 0x20: c for c in "0123456789"}
-_CELLS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True)
@@ -50,25 +49,37 @@ def matches(words: pa.Array, pattern: str) -> Mask:
     return found.to_numpy(zero_copy_only=False)
 
 
-def from_rows(rows: Iterable[Sequence[str]]) -> Grid:
-    """Rows of text of any lengths, taken a few at a time so that they never all are in memory."""
-    rows, blocks, lengths = iter(rows), [], []
-    height, width, step = 0, 0, 1
-    while block := list(itertools.islice(rows, step)):
-        lengths.append(np.fromiter(map(len, block), np.int32, len(block)))
-        height, width = height + len(block), max(width, int(lengths[-1].max()))
-        check_shape(height, width)
-        step = min(2 * step, max(_CELLS_AT_ONCE // max(width, 1), 1), 5_000)
-        cells = pa.array(list(itertools.chain.from_iterable(block)), pa.large_string())
-        blocks.append(cells.dictionary_encode())
+class Block(NamedTuple):
+    """Some rows: their cells end to end, as places in `words`, and how many each row has."""
 
-    words, renumbered = _merge([block.dictionary for block in blocks])
+    codes: Ids
+    words: pa.Array
+    lengths: Ids
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[str]]) -> "Block":
+        cells = pa.array(list(itertools.chain.from_iterable(rows)), pa.large_string())
+        encoded = cells.dictionary_encode()
+        lengths = np.fromiter(map(len, rows), np.int32, len(rows))
+        return cls(encoded.indices.to_numpy(), encoded.dictionary, lengths)
+
+
+def from_blocks(source: Iterable[Block]) -> Grid:
+    """Rows of any lengths, a block at a time so that their text is never all in memory."""
+    blocks, height, width = [], 0, 0
+    for block in source:
+        height, width = height + len(block.lengths), int(block.lengths.max(initial=width))
+        check_shape(height, width)
+        blocks.append(block)
+
+    words, renumbered = _merge([block.words for block in blocks])
     ids, top = np.zeros((height, width), np.int32), 0
-    for block, new, sizes in zip(blocks, renumbered, lengths, strict=True):
-        written = np.arange(width) < sizes[:, None]
-        ids[top : top + len(sizes)][written] = new[block.indices.to_numpy()]
-        top += len(sizes)
-    return Grid(ids, words, np.concatenate([np.zeros(0, np.int32), *lengths]))
+    for block, new in zip(blocks, renumbered, strict=True):
+        written = np.arange(width) < block.lengths[:, None]
+        ids[top : top + len(written)][written] = new[block.codes]
+        top += len(written)
+    lengths = np.concatenate([np.zeros(0, np.int32), *(block.lengths for block in blocks)])
+    return Grid(ids, words, lengths)
 
 
 def from_frame(data: pd.DataFrame | pd.Series) -> Grid:

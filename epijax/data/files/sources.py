@@ -10,6 +10,7 @@ import sys
 import tempfile
 import zipfile
 import zlib
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -20,7 +21,7 @@ import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
 from epijax.data.files.delimited import read_delimited
-from epijax.data.files.grid import Grid, as_text, from_frame, from_rows
+from epijax.data.files.grid import Block, Grid, as_text, from_blocks, from_frame
 from epijax.data.limits import check_limit, check_shape
 from epijax.data.reading import Reading
 from epijax.data.text import find, listing, quote, suggest
@@ -167,8 +168,13 @@ def _workbook(stream: IO[bytes], sheet: Any) -> dict[str, Grid]:
             raise InputError(f"There is no sheet {quote(sheet)}. {suggest(str(sheet), names)}")
         names = [name]
     cells = (book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names)
-    grids = (from_rows([as_text(cell) for cell in row] for row in rows) for rows in cells)
+    grids = (from_blocks(_sheet_blocks(rows)) for rows in cells)
     return dict(zip(names, grids, strict=True))
+
+
+def _sheet_blocks(rows: list[list[Any]], size: int = 5000) -> Iterator[Block]:
+    for top in range(0, len(rows), size):
+        yield Block.of([[as_text(cell) for cell in row] for row in rows[top : top + size]])
 
 
 def _check_workbook_size(archive: zipfile.ZipFile) -> None:

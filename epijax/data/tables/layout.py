@@ -109,7 +109,9 @@ def _header(grid: Grid, lexicon: Lexicon, head: NDArray[np.int64], options: Opti
     """The row that reads most like the names of the columns below it."""
     ids = grid.ids[head]
     filled = np.count_nonzero(ids, axis=1)
-    dated, numeric = lexicon.dated[ids].any(axis=1), lexicon.numeric[ids].any(axis=1)
+    dated, numeric = (
+        np.asarray(kind[ids].any(axis=1)) for kind in (lexicon.dated, lexicon.numeric)
+    )
     width = np.median(filled[dated | numeric]) if (dated | numeric).any() else filled.max()
     given = {fold(name) for name in options.column_names}
     best, best_score = None, 0.0

@@ -170,7 +170,7 @@ def _holders(column: Column, known: list[Column]) -> list[Column]:
             larger = level < own
         else:
             fewer = len(each.words) < len(column.words) - (column.ids == 0).any() or level == 0
-            larger = own != 0 and fewer and not is_code(each) and each.ids.all()
+            larger = own != 0 and fewer and not is_code(each) and bool(each.ids.all())
             larger |= (
                 own != 0
                 and each.name != column.name

@@ -108,7 +108,9 @@ def _divide(records: Records, options: Options, listed: bool) -> Records:
     if count(slot) == len(slot) and not listed:
         return records
     # A list of deaths may have a column of ones, or of ones and zeros for cases that died or not.
-    listed |= bool(np.isin(lead, (0, 1)).all()) and count(slot) < 0.8 * len(slot) and lead.any()
+    listed |= (
+        bool(np.isin(lead, (0, 1)).all()) and count(slot) < 0.8 * len(slot) and bool(lead.any())
+    )
     if listed:
         table.reading.notes.append("Each row was read as one person, and the deaths were counted.")
         return replace(records, by_people=True, listed=True)

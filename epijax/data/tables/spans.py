@@ -128,7 +128,7 @@ def _with_zeros(region: RegionCounts, step: int) -> RegionCounts:
     offsets = (region.last - region.last[0]) // DAY
     if (offsets % step).any() or ((region.last - region.first) // DAY >= step).any():
         return region
-    deaths = np.bincount(offsets // step, region.deaths)
+    deaths = np.bincount(offsets // step, region.deaths).astype(float)
     last = region.last[0] + step * np.arange(len(deaths))
     return RegionCounts(region.name, last - step + 1, last, deaths)
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ class Timeline:
     name: str
     used: frozenset[str]
 
-    def take(self, kept: NDArray[np.generic]) -> "Timeline":
+    def take(self, kept: NDArray[Any]) -> "Timeline":
         return replace(self, first=self.first[kept], last=self.last[kept])
 
 
