@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -88,6 +89,8 @@ def load_counts(
     quiet: bool = False,
 ) -> "Counts":
     """Read and select, and say on standard error what was understood."""
+    # Arrow's own allocator reserves a gigabyte of addresses, which counts against `ulimit -v`.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     from epijax.data import demo, read
     from epijax.data.describe import brief
 

@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epijax.data.counts import Counts
-from epijax.data.region import RegionCounts
+from epijax.data.region import DAY, RegionCounts
 from epijax.errors import InputError
 
 _RECOVERY_RATE = 0.2
 _FATALITY_RATE = 0.005
 _DAYS = 154
-_DATES = np.datetime64("2020-02-24") + np.arange(_DAYS)  # from a Monday to a Sunday
+_DATES = np.datetime64("2020-02-24") + np.arange(_DAYS) * DAY  # from a Monday to a Sunday
 _DISPERSION = 60.0  # of the negative binomial: 13% noise on top of Poisson's
 
 Floats = NDArray[np.float64]
@@ -88,7 +88,7 @@ def demo(seed: int = 0) -> Counts:
         last = _DATES[reported]
         series[region.name] = RegionCounts(
             region.name,
-            first=np.r_[_DATES[:1], last[:-1] + 1],
+            first=np.r_[_DATES[:1], last[:-1] + DAY],
             last=last,
             deaths=np.diff(totals[reported], prepend=0.0),
             population=region.population,

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from epijax.data import Counts, RegionCounts, demo, file_stem, spreadsheet_safe
+from epijax.data.region import DAY
 from epijax.data.text import from_spreadsheet
 from epijax.errors import InputError
 
@@ -16,9 +17,9 @@ ZERO = np.datetime64("2020-03-01")
 
 
 def region(name, daily, start=0, every=1, **fields):
-    first = ZERO + start + every * np.arange(len(daily) // every)
+    first = ZERO + (start + every * np.arange(len(daily) // every)) * DAY
     deaths = np.reshape(daily, (-1, every)).sum(axis=1).astype(float)
-    return RegionCounts(name, first, first + every - 1, deaths, **fields)
+    return RegionCounts(name, first, first + (every - 1) * DAY, deaths, **fields)
 
 
 def counts(*regions):
@@ -92,7 +93,7 @@ def test_digest_follows_content_not_order():
     york, texas = PAIR.values()
     assert counts(texas, york).digest() == PAIR.digest()
     changes = [{"name": "x"}, {"before": 1}, {"population": 51}, {"deaths": york.deaths[::-1]}]
-    changed = [replace(york, **change) for change in (*changes, {"first": york.first - 1})]
+    changed = [replace(york, **change) for change in (*changes, {"first": york.first - DAY})]
     assert len({one.digest() for one in (york, *changed)}) == 6
 
 

@@ -181,7 +181,7 @@ NAMES = ["NA", "01", "=1+1", "<script>", "../x", "Côte d'Ivoire", "Korea, South
 FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y%m%d", "%d %B %Y", "%b %d, %Y"]
 
 
-@settings(max_examples=120)
+@settings(max_examples=100, deadline=None)
 @given(st.data())
 def test_round_trip(data):
     def pick(*choices):

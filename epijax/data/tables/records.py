@@ -78,7 +78,8 @@ def to_records(grid: Grid, options: Options, reading: Reading) -> Records:
         if len({subject(title) for title in titles.values()}) > 1:  # ask both questions at once
             raise InputError(f"{error} {ask_which(list(titles))}") from None
         raise
-    order = np.lexsort((records.timeline.last, records.part, records.places.codes))
+    when = records.timeline.last.astype(np.int64)
+    order = np.argsort(group(records.places.codes, records.part, when), kind="stable")
     return records.take(order) if (np.diff(order) < 0).any() else records
 
 

@@ -106,12 +106,12 @@ def _periods(
         return (dates + DAY - month).to_numpy("datetime64[D]"), last
     gaps = np.diff(last).astype(int)
     if starting:
-        return first, first + np.minimum(np.r_[gaps, step], step) - 1
+        return first, first + (np.minimum(np.r_[gaps, step], step) - 1) * DAY
     lengths = np.minimum(np.r_[step, gaps], step)
     if step == 1 and len(gaps) >= 3:  # daily reports that turn weekly
         runs = np.convolve(gaps == 7, np.ones(3), "valid") == 3
         lengths[1:][np.convolve(runs, np.ones(3)) > 0] = 7
-    return last - lengths + 1, last
+    return last - (lengths - 1) * DAY, last
 
 
 def _from_totals(name: str, first: Days, last: Days, totals: Floats) -> RegionCounts:
@@ -129,8 +129,8 @@ def _with_zeros(region: RegionCounts, step: int) -> RegionCounts:
     if (offsets % step).any() or ((region.last - region.first) // DAY >= step).any():
         return region
     deaths = np.bincount(offsets // step, region.deaths).astype(float)
-    last = region.last[0] + step * np.arange(len(deaths))
-    return RegionCounts(region.name, last - step + 1, last, deaths)
+    last = region.last[0] + step * np.arange(len(deaths)) * DAY
+    return RegionCounts(region.name, last - (step - 1) * DAY, last, deaths)
 
 
 def _remark(

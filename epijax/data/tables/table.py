@@ -58,7 +58,7 @@ class Column:
 
     @cached_property
     def _distinct(self) -> tuple[Ids, Ids]:
-        codes, ids = pd.factorize(self.ids)
+        codes, ids = pd.factorize(self.ids, size_hint=1024)
         return codes.astype(np.int32), ids
 
     @property
@@ -152,14 +152,14 @@ def joined(cells: Sequence[pa.Array]) -> pa.Array:
 
 
 def group(*codes: NDArray[Any]) -> Keys:
-    """Number the distinct combinations of some arrays of whole numbers, from 0."""
+    """Number the distinct combinations of some arrays of whole numbers, in order, from 0."""
     key = np.zeros(len(codes[0]), np.int64)
-    for code in codes:
-        shifted = code.astype(np.int64) - code.min(initial=0)
-        key = key * (shifted.max(initial=0) + 1) + shifted
+    for code in codes if len(key) else ():
+        shifted = code.astype(np.int64) - code.min()
+        key = key * (shifted.max() + 1) + shifted
         if count(key) > 8 * len(key):
-            key = pd.factorize(key)[0]
-        else:  # a direct table is several times quicker than hashing
+            key = np.unique(key, return_inverse=True)[1]
+        else:  # a direct table is several times quicker than sorting
             present = np.zeros(count(key), bool)
             present[key] = True
             key = np.cumsum(present, dtype=np.int32)[key].astype(np.int64) - 1
