@@ -67,7 +67,9 @@ class Fit(Mapping[str, RegionFit]):
 
     def summary(self, model: CompartmentModel | None = None) -> pd.DataFrame:
         """A row per region. Rt is the last day's median and 90% band under `model` (SIR)."""
-        return pd.DataFrame([region.row(model) for region in self._regions.values()]).astype(SUMMARY_TYPES)
+        return pd.DataFrame([region.row(model) for region in self._regions.values()]).astype(
+            SUMMARY_TYPES
+        )
 
     def to_arviz(self, region: str) -> Any:
         """The region's draws, statistics, data, predictions and pointwise log-likelihood."""

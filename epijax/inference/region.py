@@ -20,7 +20,7 @@ from epijax.inference.settings import Settings
 _PRIORS = {"spline": SplinePrior, "sigmoid": SigmoidPrior, "erf": ErfPrior}
 _STATISTICS = ("lp", "energy", "acceptance_rate", "n_steps", "diverging", "step_size")
 # Gradients for each draw asked for: when the spline is there to fall back on, and when not.
-_TRIAL_BUDGET, _FULL_BUDGET = 70, 600
+_TRIAL_BUDGET, _FULL_BUDGET = 100, 600
 
 
 def fit_region(counts: RegionCounts, settings: Settings) -> RegionFit:

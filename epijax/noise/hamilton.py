@@ -49,31 +49,44 @@ def _flip(matrix: _Matrix) -> _Matrix:
     return [list(column) for column in zip(*matrix, strict=True)]
 
 
-def _apply(vector: _Vector, matrix: _Matrix) -> _Vector:
-    return [_total(_times(vector, column)) for column in _flip(matrix)]
+class _Recursion(NamedTuple):
+    """v ← (v · weight) @ matrix, from `first`. Its result is each v, scaled, before its step."""
+
+    first: _Vector
+    weights: _Vector
+    matrix: _Matrix
 
 
-def _scan(weights: _Vector, matrix: _Matrix, first: _Vector, reverse: bool) -> _Vector:
-    """Each vector of the recursion v ← (v · weight) @ matrix, scaled, as it is before its step."""
-
-    def step(vector: _Vector, weight: _Vector) -> tuple[_Vector, _Vector]:
+def _scan(recursions: list[_Recursion]) -> list[_Vector]:
+    # Each step waits on a division, so two recursions in one loop cost little more than one.
+    def advance(vector: _Vector, weight: _Vector, recursion: _Recursion) -> _Vector:
         joint = _times(vector, weight)
-        return [x / _total(joint) for x in _apply(joint, matrix)], vector
+        scale = 1 / _total(joint)
+        return [_total(_times(joint, column)) * scale for column in _flip(recursion.matrix)]
 
-    return lax.scan(step, first, weights, reverse=reverse)[1]
+    def step(vectors: list[_Vector], weights: list[_Vector]) -> tuple:
+        return list(map(advance, vectors, weights, recursions)), vectors
+
+    return lax.scan(step, [r.first for r in recursions], [r.weights for r in recursions])[1]
 
 
-def _parallel(weights: _Vector, matrix: _Matrix, first: _Vector, reverse: bool) -> _Vector:
-    """The same vectors from running products of the step matrices, in log(time) rounds."""
+def _parallel(recursion: _Recursion) -> _Vector:
+    """The same result from running products of the step matrices, in log(time) rounds."""
 
     def product(a: Array, b: Array) -> Array:
         ab = jnp.sum(a[:, :, :, None] * b[:, None, :, :], axis=2)
         return ab / ab.sum(axis=(1, 2), keepdims=True)
 
-    order = slice(None, None, -1 if reverse else 1)
-    steps = jnp.stack(weights, axis=1)[order][:-1, :, None] * jnp.array(matrix)
-    start = jnp.broadcast_to(jnp.array(first), (1, len(first), len(first)))
-    return _unit(list(lax.associative_scan(product, jnp.concatenate([start, steps]))[order, 0].T))
+    first, weights, matrix = map(jnp.array, recursion)
+    start = jnp.broadcast_to(first, (1, *matrix.shape))
+    steps = jnp.concatenate([start, weights.T[:-1, :, None] * matrix])
+    return _unit(list(lax.associative_scan(product, steps)[:, 0].T))
+
+
+def _log_product(factors: Array) -> Array:
+    """Logs are the dearest step, so take one for every four factors: too few to underflow."""
+    padded = jnp.pad(factors, (0, -len(factors) % 4), constant_values=1)
+    return jnp.sum(jnp.log(reduce(jnp.multiply, padded.reshape(4, -1))))
 
 
 class _Passes(NamedTuple):
@@ -89,11 +102,13 @@ def _passes(logs: _Vector, transition: Array, initial: Array, parallel: bool) ->
     shift = lax.stop_gradient(reduce(jnp.maximum, logs))
     weights = [jnp.exp(x - shift) for x in logs]
     matrix = [list(row) for row in transition]
-    run = _parallel if parallel else _scan
-    predicted = run(weights, matrix, list(initial), False)
-    later = run(weights, _flip(matrix), list(jnp.ones_like(initial)), True)
-    value = jnp.sum(shift + jnp.log(_total(_times(predicted, weights))))
-    return _Passes(value, weights, predicted, later)
+    both = [
+        _Recursion(list(initial), weights, matrix),
+        _Recursion(list(jnp.ones_like(initial)), [x[::-1] for x in weights], _flip(matrix)),
+    ]
+    predicted, backward = map(_parallel, both) if parallel else _scan(both)
+    value = jnp.sum(shift) + _log_product(_total(_times(predicted, weights)))
+    return _Passes(value, weights, predicted, [x[::-1] for x in backward])
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(3,))
@@ -110,7 +125,7 @@ def _log_likelihood_jvp(parallel: bool, primals: tuple, tangents: tuple) -> tupl
     total = _total(_times(predicted, ahead))
     by_predicted = [x / total for x in ahead]
     filtered = _unit(_times(predicted, weights))
-    by_transition = jnp.stack(filtered)[:, :-1] @ jnp.stack(by_predicted)[:, 1:].T
+    by_transition = jnp.array([[jnp.sum(a[:-1] * b[1:]) for b in by_predicted] for a in filtered])
     return value, (
         jnp.sum(_total(_times(_times(predicted, by_predicted), tangents[0])))
         + jnp.sum(by_transition * tangents[1])
