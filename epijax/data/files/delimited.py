@@ -112,6 +112,8 @@ def _regular_block(chunk: str, separator: str, lines: int) -> Block | None:
     if separator == " " or ' "' in chunk:  # Arrow does not skip spaces before a quotation mark
         return None
     width = next(_widths([re.split("[\r\n]", chunk[:500_000], maxsplit=1)[0]], separator))
+    if width > 100:  # Arrow reserves the whole block's size for each column
+        return None
     names = [str(position) for position in range(width)]
     try:
         table = pyarrow.csv.read_csv(
