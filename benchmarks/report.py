@@ -2,10 +2,9 @@
 
 python benchmarks/report.py [--data DIR] [--regions 50 500] [--page 3000]
 
-The two hardest-hit US counties (about 400 days each) are fitted once and repeated under other names.
+Two large US counties, of about 400 days each, are fitted once and repeated under other names.
 """
 
-import argparse
 import multiprocessing
 import resource
 import shutil
@@ -15,6 +14,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
+
+import common
 
 import epijax as ej
 from epijax.analysis.region import region_paths
@@ -107,12 +108,11 @@ def open_page(path, count):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser = common.parser(__doc__)
     parser.add_argument("--regions", type=int, nargs="*", default=[50, 500])
     parser.add_argument("--page", type=int, default=3000)
     options = parser.parse_args()
-    counts = ej.read(options.data / "jhu_deaths_us_counties.csv", warn=False)
+    counts = common.read(options.data / "jhu_deaths_us_counties.csv")
     largest = sorted(counts, key=lambda name: -counts[name].total)[:2]
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)

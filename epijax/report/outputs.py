@@ -1,7 +1,7 @@
 """Writing a run's tables and page, a region at a time."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -94,7 +94,7 @@ def _check_same_run(fit: Fit, folder: Path) -> None:
 def _write(
     fit: Fit,
     assumptions: Assumptions,
-    files: list[IO[bytes]],
+    files: Sequence[IO[bytes]],
     page: Page | None,
     threads: int,
     progress: Callable[[int, int, str], None] | None,

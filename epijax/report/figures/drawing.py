@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from epijax.report.chart import CUT, Area, Band, Chart, Dots, Layer, Rule, Shade
+from epijax.report.chart import CUT, Area, Band, Chart, Dots, Layer, Rule, Shade, extent
 from epijax.report.figures.style import axis, bands, date_axis, finish
 from epijax.report.palette import BAND_OPACITY
 from epijax.report.ticks import label
@@ -18,14 +18,12 @@ def draw(chart: Chart, subject: str, ax: Axes | None, *, simulated: bool) -> Fig
     if chart.y.log:
         ax.set_yscale("log")
     # On an axis that already shows something, keep that in view too.
-    earlier = (ax.get_xlim(), ax.get_ylim()) if ax.has_data() else ((), ())
+    earlier_x, earlier_y = (ax.get_xlim(), ax.get_ylim()) if ax.has_data() else ((), ())
     for layer in chart.layers:
         _layer(ax, layer, chart)
     across = ax.convert_xunits(_across(chart, [chart.x.low, chart.x.high]))
-    for limit, wanted, kept in zip(
-        (ax.set_xlim, ax.set_ylim), (across, (chart.y.low, chart.y.high)), earlier, strict=True
-    ):
-        limit(min(*wanted, *kept), max(*wanted, *kept))
+    ax.set_xlim(extent(across, earlier_x))
+    ax.set_ylim(extent(chart.y.low, chart.y.high, earlier_y))
     if chart.x.kind == "date":
         date_axis(ax)
     else:
@@ -61,8 +59,8 @@ def _layer(ax: Axes, layer: Layer, chart: Chart) -> None:
                     at = _across(chart, x[beyond]), np.full(beyond.sum(), edge)
                     ax.plot(*at, arrow, color=layer.color, clip_on=False, label="Off the scale")
         case Shade(spans):
-            for span in spans:
-                ax.axvspan(*_across(chart, span), **look, **tint)
+            for start, end in _across(chart, spans):
+                ax.axvspan(start, end, **look, **tint)
                 look["label"] = None
         case Rule(value, vertical):
             line, place = (ax.axvline, _across(chart, value)) if vertical else (ax.axhline, value)
