@@ -1,1 +1,1 @@
-"""cli."""
+"""The `epijax` command."""

@@ -73,7 +73,8 @@ def compiled_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     into one native function by marking it; the same mark on ours halves its time. Later XLA has
     no need of that, and it cannot hold an operation that calls back into the runtime.
     """
-    inner = jax.jit(function)
+    # XLA aborts on a marked call with an unused argument, so the call hands them all back.
+    inner = jax.jit(lambda *args: (function(*args), jax.lax.optimization_barrier(args)))
 
     def marked(*args: Any) -> Any:
         (first, *rest), structure = jax.tree.flatten(inner(*args))
@@ -87,7 +88,8 @@ def compiled_loop(function: Callable[..., Any]) -> Callable[..., Any]:
             lowered = native.lower(*args)
             if not _NEEDS_RUNTIME.search(lowered.as_text()):
                 with contextlib.suppress(jax.errors.JaxRuntimeError):
-                    return lowered.compile()
+                    executable = lowered.compile()
+                    return lambda *args: executable(*args)[0]
         return jax.jit(function, compiler_options=options)
 
     return _once_per_shape(build)

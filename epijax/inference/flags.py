@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from epijax.data.region import DAY
 from epijax.inference.diagnostics import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, Diagnostics
 from epijax.inference.observations import Observations
 
@@ -25,7 +26,7 @@ def supported_days(observations: Observations) -> NDArray[np.bool_]:
 def support_notes(observations: Observations) -> list[str]:
     weak = ~supported_days(observations)
     edges = np.flatnonzero(np.diff(weak, prepend=False, append=False)).reshape(-1, 2)
-    stretches = [f"{observations.start + a} to {observations.start + b - 1}" for a, b in edges]
+    stretches = [f"{a} to {b}" for a, b in observations.start + (edges - [0, 1]) * DAY]
     if len(stretches) > 3:
         stretches[:-2] = [f"{len(stretches) - 2} earlier stretches"]
     notes = []

@@ -1,5 +1,5 @@
-"""A run's tables and page. The figures are in `epijax.report.plot`, which imports Matplotlib."""
+"""A run's tables and page, and the figures in `plot`, which alone imports Matplotlib."""
 
-from epijax.report.outputs import write_outputs
+import lazy_loader
 
-__all__ = ["write_outputs"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

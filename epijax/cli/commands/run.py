@@ -9,13 +9,16 @@ from epijax.cli import fitting, modelling
 from epijax.cli.inputs import with_counts
 
 if TYPE_CHECKING:
+    from epijax.compartments import CompartmentModel
     from epijax.data import Counts
 
 
 @with_counts(demo=True)
+@modelling.with_model
 def command(
     counts: "Counts",
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or a run to resume.")],
+    model: "CompartmentModel",
     threshold: fitting.Threshold = 25,
     curve: fitting.Curve = "auto",
     components: fitting.Components = None,
@@ -25,13 +28,6 @@ def command(
     draws: fitting.Draws = 500,
     chains: fitting.Chains = 4,
     seed: fitting.Seed = 0,
-    model: modelling.Model = "sir",
-    recovery_rate: modelling.RecoveryRate = None,
-    fatality_rate: modelling.FatalityRate = None,
-    incubation_rate: modelling.IncubationRate = None,
-    discharge_rate: modelling.DischargeRate = None,
-    hospitalized_share: modelling.HospitalizedShare = None,
-    waning_rate: modelling.WaningRate = None,
     scenario: modelling.Scenarios = None,
     delay: modelling.Delays = None,
     horizon: modelling.Horizon = 120,
@@ -49,15 +45,6 @@ def command(
     from epijax.report import write_outputs
 
     # Parsed before the fit, so that a typing error costs no time.
-    chosen = modelling.parse_model(
-        model,
-        recovery_rate=recovery_rate,
-        fatality_rate=fatality_rate,
-        incubation_rate=incubation_rate,
-        discharge_rate=discharge_rate,
-        hospitalized_share=hospitalized_share,
-        waning_rate=waning_rate,
-    )
     scenarios, delays = modelling.parse_scenarios(scenario), modelling.parse_delays(delay)
     with claim(out):
         with progress_bar("Fitting") as progress:
@@ -84,7 +71,7 @@ def command(
             summary = write_outputs(
                 fitted,
                 out,
-                model=chosen,
+                model=model,
                 scenarios=scenarios,
                 delays=delays,
                 horizon=horizon,

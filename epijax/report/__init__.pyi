@@ -1,0 +1,2 @@
+from . import plot as plot
+from .outputs import write_outputs as write_outputs
