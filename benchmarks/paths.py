@@ -1,14 +1,13 @@
-"""Draws through inversion, two forecasts and two counterfactuals, bands included.
+"""1,000 draws through inversion, two forecasts and two counterfactuals, bands included.
 
 The yardstick is the same solves by `diffrax.diffeqsolve` under vmap, with no inversion and no
 bands. Times are CPU seconds.
 """
 
-import argparse
 import resource
 import time
-from pathlib import Path
 
+import common
 import diffrax
 import jax
 import numpy as np
@@ -63,15 +62,13 @@ def plain_diffrax(days, draws=1000):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    parser = common.parser(__doc__)
     parser.add_argument("--many", type=int, default=100_000, help="draws in the large run")
     arguments = parser.parse_args()
-    counts = ej.read(
+    counts = common.read(
         arguments.data / "nyt_us_states.csv", population=arguments.data / "jhu_lookup.csv"
     )
-    print("| days | curve | draws | first call | later calls | plain diffrax, solves only |")
-    print("|---|---|---|---|---|---|")
+    common.table("days", "curve", "first call", "later calls", "plain diffrax, solves only")
     short = None
     for end, curve in (("2020-07-31", "spline"), ("2020-07-31", "weibull"), (None, "spline")):
         fit = ej.fit(counts, regions=["Washington"], end=end, threshold=10, curve=curve)
@@ -82,7 +79,7 @@ def main():
 
         days, first, later = len(region.dates), seconds(run), seconds(run, 5)
         plain = plain_diffrax(days)
-        print(f"| {days} | {curve} | 1,000 | {first:.1f} s | {later:.2f} s | {plain:.2f} s |")
+        common.row(days, curve, f"{first:.1f} s", f"{later:.2f} s", f"{plain:.2f} s")
         if short is None:
             before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             taken = seconds(lambda region=region: run(Repeated(region), arguments.many))

@@ -107,7 +107,7 @@ def replay(
     """
     shifted = jnp.minimum(jnp.arange(len(past.path.rt)), past.last + horizon) - delay
     times = jnp.where(shifted <= past.last, shifted, past.last)
-    scenario, start = _Replay(past.table, past.last), past.path.state_at(0)
+    scenario, start = _Replay(past.table, jnp.asarray(past.last)), past.path.state_at(0)
     path = solve(model.as_inverted(), start, scenario, times, added=added, substeps=substeps)
     return eqx.tree_at(lambda old: old.ok, path, path.ok & past.path.ok)
 

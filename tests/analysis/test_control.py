@@ -22,6 +22,7 @@ def windows(start):
     return outcomes(Temporary(2.5, 1.5, start, 30.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("objective", "published"), [("deaths", 0.8079), ("peak", 0.1082)])
 def test_the_best_window_matches_a_search_and_beats_the_primers(x64, objective, published):
     plan = plan_mitigation(PRIMER, START, 2.5, window=30, floor=1.5, objective=objective)
@@ -32,6 +33,7 @@ def test_the_best_window_matches_a_search_and_beats_the_primers(x64, objective, 
     assert ours < published
 
 
+@pytest.mark.slow
 def test_the_least_peak_is_the_one_known_in_closed_form(x64):
     # Miclo, Spiro and Weibull: to stay under a prevalence at the least cost, do nothing until
     # it is reached, and then hold Rt at 1 until herd immunity.
@@ -43,6 +45,7 @@ def test_the_least_peak_is_the_one_known_in_closed_form(x64):
     assert float(outcomes(plan)["peak"]) == pytest.approx(peak, rel=0.01)
 
 
+@pytest.mark.slow
 def test_plans_for_a_fit_keep_to_their_limits(built):
     limits = {"budget": 40, "floor": 0.8, "horizon": 90, "aftermath": 150}
     with pytest.warns(EpijaxWarning, match="Crowded: No draw is admissible"):

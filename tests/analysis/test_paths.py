@@ -35,7 +35,7 @@ def test_invert_stacks_regions_and_says_what_is_missing(built):
 def test_bands_are_the_quantiles_of_the_draws(built):
     drawn, bands = (region_paths(built["Plain"], keep_draws=keep) for keep in (True, False))
     expected = drawn.estimates.quantile(QUANTILES, "draw").transpose("date", ...)
-    xr.testing.assert_allclose(bands.estimates.reset_coords(drop=True), expected)
+    xr.testing.assert_allclose(bands.estimates, expected)
     assert bands.chance_rt_above_one == (drawn.estimates.rt[-1] > 1).mean()
 
 
@@ -67,7 +67,8 @@ def test_a_tiny_delay_joins_the_estimates_to_the_forecast(built):
     forecast, counterfactual = (one.paths.susceptible for one in paths.scenarios)
     joined = np.concatenate([paths.estimates.susceptible, forecast[1:]])
     np.testing.assert_allclose(counterfactual, joined, rtol=1e-5)
-    assert (forecast[5] > forecast[0]).all()
+    lasting = region_paths(built["Plain"], SIR(), CONSTANT, [1e-9]).scenarios[0].paths.susceptible
+    assert (forecast[5] > lasting[5]).all()
 
 
 def test_fast_rates_get_finer_steps(built):
@@ -76,6 +77,7 @@ def test_fast_rates_get_finer_steps(built):
     np.testing.assert_allclose(paths.scenarios[0].paths.susceptible[-1], 0.008, atol=0.004)
 
 
+@pytest.mark.slow
 def test_scenarios_of_several_kinds_keep_their_order(built):
     scenarios = [Constant(2.0), HoldRt(), Constant(0.5), Feedback()]
     paths = region_paths(built["Plain"], None, scenarios, keep_draws=True)
@@ -147,7 +149,8 @@ def test_it_lowers_for_cuda_without_a_host_callback(built, x64):
     arguments = chunk.draws, groups, np.array([7.0]), np.asarray(120), np.asarray(1)
     traced = jax.jit(lambda *args: kernel.draw_paths.__wrapped__(*args, 128))
     module = jax.export.export(traced, platforms=["cuda"])(*arguments).mlir_module()
-    assert "while" in module and "callback" not in module
+    assert "stablehlo.while" in module
+    assert not re.search(r"custom_call @\w*callback", module)
 
 
 def test_decomposition_adds_up(built):

@@ -28,6 +28,7 @@ def simulated(built, values, forecast):
     return np.array([path.cumulative_deaths[-1], peaks.daily_deaths, peaks.infected, *today])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", [7.0, -3.3, 0.0])
 def test_derivatives_agree_with_finite_differences(built, delay):
     at = AT | {"delay": delay}
@@ -46,6 +47,7 @@ def test_derivatives_agree_with_finite_differences(built, delay):
         np.testing.assert_allclose(ours.elasticity, ours.derivative * centre / value, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_forecast_keeps_its_derivatives_when_rt_was_negative(built):
     result = sensitivity(built, *configured(AT), regions="Plunging")
     assert np.isfinite(result.derivative).all()
@@ -53,6 +55,7 @@ def test_a_forecast_keeps_its_derivatives_when_rt_was_negative(built):
         assert sensitivity(built, *configured(AT), regions="Crowded")["value"].isnull().all()
 
 
+@pytest.mark.slow
 def test_daily_gradient_of_an_own_outcome(built):
     def deaths_by_day_60(paths):
         return paths["cumulative_deaths"][-61]
@@ -73,6 +76,7 @@ def test_daily_gradient_of_an_own_outcome(built):
     assert (result.gradient[:89] != 0).all()
 
 
+@pytest.mark.slow
 def test_a_grid_equals_its_points_run_alone(built):
     grid = {"fatality_rate": [0.004, 0.01], "delay": [-2.5, 7, 14]}
     result = sweep(built, 1.3, grid, regions="Plain", outcomes="total_deaths")["value"].squeeze()

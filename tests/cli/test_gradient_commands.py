@@ -23,6 +23,7 @@ def run(command, source, out, options):
     assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
 
 
+@pytest.mark.slow
 def test_sensitivity(saved, tmp_path):
     run("sensitivity", saved, tmp_path, "--fatality-rate uniform:0.005,0.01 --grid level=1,1.3")
     slopes = pd.read_csv(tmp_path / "sensitivity.csv").query("variable == 'derivative'")
@@ -37,6 +38,7 @@ def test_sensitivity(saved, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::epijax.errors.EpijaxWarning")
+@pytest.mark.slow
 def test_mitigate(saved, tmp_path):
     run("mitigate", saved, tmp_path, "--window 30 --floor 1 --horizon 100 --aftermath 100")
     plans = pd.read_csv(tmp_path / "plans.csv")
