@@ -182,7 +182,7 @@ def _columns(source: Any, options: dict[str, Any]) -> list[str]:
     grids = load(source, settings.sheet, settings.encoding, reading)
     if len(grids) > 1:
         raise InputError(f"Choose one of the sheets {listing(grids)} with --sheet.")
-    table = to_table(*grids.values(), settings, reading)
+    table = to_table(next(iter(grids.values())), settings, reading)
     return [] if table.value else [each.name for each in table.columns if each.holds == "numbers"]
 
 

@@ -35,6 +35,7 @@ def test_reinfections_count_again():
     assert run["ever_infected"][-1] > 2
 
 
+@pytest.mark.slow
 def test_the_closed_forms_agree_with_simulating_each_draw(demo_fit):
     name, model = demo_fit.fitted[0], SIR(fatality_rate=stats.uniform(0.004, 0.004))
     outlook = herd_immunity(demo_fit, 2.0, model, regions=name, draws=200).sel(region=name)

@@ -81,6 +81,7 @@ def test_primer_agrees_with_its_closed_forms(tmp_path):
     assert simulated["peak_prevalence"] == pytest.approx(closed["peak_prevalence"], abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "table", "variable"),
     [
@@ -99,6 +100,7 @@ def test_the_commands_that_take_a_saved_run(saved, tmp_path, command, table, var
         run(command, saved, "--end", "2020-05-01", "--out", tmp_path)
 
 
+@pytest.mark.slow
 def test_a_file_is_fitted_and_the_fit_kept(tmp_path):
     name = demo().regions[0]
     table = demo().select(name).to_frame()[["region", "date", "cumulative"]]

@@ -1,5 +1,8 @@
 """The papers' numbers, on the real files."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +16,7 @@ from epijax.replications import replicate
 @pytest.fixture
 def compare(real_data, tmp_path, monkeypatch):
     """Run a replication. Figures are built, but rendering them is left to the commands' tests."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: path.touch())
 
     def run(name, *regions):
         replicate(name, real_data, tmp_path, regions=regions or None)
@@ -29,6 +32,7 @@ def close(rows, **tolerance):
     np.testing.assert_allclose(rows["epijax"], rows["paper"], **tolerance)
 
 
+@pytest.mark.slow
 def test_primer(compare):
     table = compare("primer")
     assert len(table.loc["Table 1"]) == 14
@@ -76,6 +80,35 @@ def test_facts(compare):
     assert growth["day 0"] > growth["day 1"] > 0.2
     assert abs(growth["day 30"]) < 0.03
     assert len(table.loc["Appendix A"]) == 3
+
+
+@pytest.fixture
+def kept():
+    """Whole samples take minutes, so they run only on request, and keep their fits."""
+    if not (folder := os.environ.get("EPIJAX_REPLICATIONS")):
+        pytest.skip("set EPIJAX_REPLICATIONS to a folder to run the whole samples")
+    return Path(folder)
+
+
+def test_facts_in_full(real_data, kept):
+    table = replicate("facts", real_data, kept / "facts")
+    counts = table[table["column"] == "components"]
+    assert len(counts) == 50
+    assert (counts["paper"] == counts["epijax"]).sum() >= 32
+    section = pd.read_csv(kept / "facts" / "cross_section.csv").set_index(
+        ["model", "variable", "day"]
+    )
+    growth = section["q50"].xs(("SIR", "growth_rate"))
+    assert growth[0] > 0.4 > growth[2]
+    np.testing.assert_allclose(growth[[10, 30, 60]], [0.08, 0.006, -0.02], atol=0.007)
+
+
+def test_scenarios_in_full(real_data, kept):
+    table = replicate("scenarios", real_data, kept / "scenarios")
+    states = table[table["table"] == "Table 1"].set_index("column")
+    assert len(states) == 40
+    close(states.loc["baseline 2"], rtol=0.05)
+    close(states.loc["baseline 1.3"], rtol=0.25)
 
 
 @pytest.mark.parametrize(

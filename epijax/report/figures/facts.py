@@ -8,6 +8,7 @@ from epijax.report.figures.lookup import choice
 from epijax.report.figures.style import axis, finish
 from epijax.report.palette import GREY, color
 
+_LEAST_SHARE = 0.8
 _LABELS = {
     "rt": "Median Rt",
     "rt_sd": "Standard deviation of Rt across regions",
@@ -20,7 +21,10 @@ def model_comparison(
     sections: xr.Dataset, variable: str = "rt", *, ax: Axes | None = None
 ) -> Figure:
     """A line for each model of `compare_models`: the pooled median, or the spread (`_sd`)."""
-    label, values = choice(variable, _LABELS), sections[variable]
+    label, regions = choice(variable, _LABELS), sections["regions"].max("model")
+    # Later, the few regions left and their curves' far tails would fill the figure.
+    last = int(regions["day"][regions >= _LEAST_SHARE * regions.max()][-1])
+    values = sections[variable].sel(day=slice(last))
     ax = axis(ax)
     if "quantile" in values.dims:
         values = values.sel(quantile=0.5)
