@@ -5,7 +5,7 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -73,7 +73,8 @@ class Draws(eqx.Module):
         return invert_tabulated(table, model, self.last, self.population, self.deaths_before)
 
 
-class Chunk(NamedTuple):
+@dataclasses.dataclass(frozen=True)
+class Chunk:
     """Draws, of which the first `count` are real and the rest repeat them."""
 
     draws: Draws

@@ -157,7 +157,8 @@ class Experiment(eqx.Module):
                 return leaf
             return jnp.where(forecast, jax.lax.stop_gradient(leaf), leaf)
 
-        path = replay(*jax.tree.map(held, (past, model)), delay, self.horizon, substeps, added)
+        held_past, held_model = jax.tree.map(held, (past, model))
+        path = replay(held_past, held_model, delay, self.horizon, substeps, added)
 
         def blend(exact: Array, replayed: Array) -> Array:
             if not replayed.ndim:

@@ -166,7 +166,7 @@ class _Tally:
             coords = {"date": dates[0 if delay else self.days - 1 :], last: estimates[last].values}
             if _HERD in arrays:
                 coords[_HERD] = last, arrays[_HERD]
-                notes += [] if delay else _herd_note(label, arrays[_HERD], last)
+                notes += [] if delay else _herd_note(label, arrays[_HERD], str(last))
             scenarios.append(ScenarioPaths(label, delay, xr.Dataset(paths, coords)))
         notes += self._left_out()
         chance = self.above_one / self.seen

@@ -207,7 +207,7 @@ class _Study:
 
 
 def _run(kernel: Callable, experiment: Experiment, chunk: drawing.Chunk) -> dict[str, np.ndarray]:
-    chunk = chunk._replace(draws=drawing.tabulated(chunk.draws))
+    chunk = drawing.Chunk(drawing.tabulated(chunk.draws), chunk.count)
 
     def attempt(substeps: int) -> tuple[dict[str, np.ndarray], float]:
         results, inaccurate = drawing.in_blocks(

@@ -28,7 +28,7 @@ class UnrolledTsit5(diffrax.AbstractSolver):
 
     def step(
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
-    ) -> tuple[Any, Any, dict[str, Any], None, diffrax.RESULTS]:
+    ) -> tuple[Any, Any, dict[str, Any], None, Any]:
         tableau, length = diffrax.Tsit5.tableau, t1 - t0
         slopes = [terms.vf(t0, y0, args)]
 

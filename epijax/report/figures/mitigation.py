@@ -41,7 +41,7 @@ def mitigation(
     busy = np.flatnonzero(cutting | (infected > 0.005 * infected.max(initial=0)))
     shown = slice(busy.max(initial=0) + 15)
     dates, ax = one["date"].values[shown], axis(ax)
-    shading = {"transform": ax.get_xaxis_transform(), "color": PALE, "linewidth": 0}
+    shading: dict = {"transform": ax.get_xaxis_transform(), "color": PALE, "linewidth": 0}
     ax.fill_between(dates, 0, 1, where=cutting[shown], **shading, label="days of mitigation")
     for plan, label, color in (("none", "no mitigation", VERMILION), ("best", "best plan", BLUE)):
         bands(ax, dates, one[variable].sel(plan=plan)[shown], color=color, label=label)

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from epijax.errors import InputError
@@ -53,7 +54,8 @@ def daily_sensitivity(
     one = region_of(result, region, "gradient", "daily_sensitivity").dropna("date", how="all")
     words, ax = _words(one.attrs["outcome"]), axis(ax)
     ax.axhline(0, color=GREY, linewidth=0.8)
-    ax.axvline(one["today"].values, color=GREY, linewidth=0.8, linestyle=":", label="last date")
+    today = date2num(one["today"].values)
+    ax.axvline(today, color=GREY, linewidth=0.8, linestyle=":", label="last date")
     bands(ax, one["date"], 0.1 * one["gradient"], label="median, 68% and 90% bands")
     date_axis(ax)
     title, ylabel = _title(one, "a day of β/γ lower by 0.1"), f"Fall in {words}"
