@@ -62,9 +62,10 @@ class Spline(Curve):
         intervals = math.ceil(days / self.spacing)
         if intervals + _DEGREE > len(self.coefficients):
             return super().daily(days)
-        live = jnp.stack([self.coefficients[i : i + intervals] for i in range(_ORDER)], axis=1)
-        basis = np.stack(_basis(np.arange(self.spacing) / self.spacing))
-        return jnp.exp(live @ basis).ravel()[:days]
+        live = jnp.stack([self.coefficients[i : i + intervals] for i in range(_ORDER)])
+        basis = np.stack(_basis(np.arange(self.spacing) / self.spacing), axis=1)
+        # With the intervals last, the long axis is the one that XLA vectorises.
+        return jnp.exp(basis @ live).T.ravel()[:days]
 
     def padded(self, days: int) -> "Spline":
         """The same curves (NumPy, any leading axes) with coefficients for `days` days."""

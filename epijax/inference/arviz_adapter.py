@@ -41,7 +41,7 @@ def to_arviz(region: RegionFit) -> Any:
     variables["posterior_predictive"] = {"deaths": by_chain("report", new_reports)}
     variables["log_likelihood"] = {"deaths": by_chain("report", found.pointwise)}
     labels = {"date": region.dates.values, "report": region.dates.values[observations.bounds[1]]}
-    datasets = {}
+    datasets: dict[str, Any] = {}
     for name, members in variables.items():
         dataset = xr.Dataset(members, attrs={"inference_library": "epijax", "region": region.name})
         axes = {str(axis): size for axis, size in dataset.sizes.items()}

@@ -14,7 +14,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 # Regions already fill the cores. Spreading one small graph over threads as well doubles its
 # CPU time, and the library and MLIR fusions cost more to enter than they save at this size.
-_CPU_OPTIONS = {
+_CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_multi_thread_eigen": False,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_cpu_experimental_ynn_fusion_type": "",

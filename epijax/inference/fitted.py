@@ -104,10 +104,10 @@ class Fit(Mapping[str, RegionFit]):
 
     def _repr_html_(self) -> str:
         shown = Fit({name: self._regions[name] for name in self.regions[:60]}, self.settings)
-        table = shown.summary().drop(columns=["population", "divergences"]).round({"rhat": 3})
-        table = table.round({"rt": 2, "rt_low": 2, "rt_high": 2, "ess": 0})
+        digits = {"rt": 2, "rt_low": 2, "rt_high": 2, "rhat": 3, "ess": 0}
+        table = shown.summary().round(digits).to_html(index=False, na_rep="")
         more = f" (the first {len(shown)} shown)" if len(shown) < len(self) else ""
-        return f"<p><b>{html.escape(self._title())}</b>{more}</p>{table.to_html(index=False, na_rep='')}"
+        return f"<p><b>{html.escape(self._title())}</b>{more}</p>{table}"
 
 
 def load(folder: str | Path) -> Fit:

@@ -81,7 +81,7 @@ def _unpack(z: Float[Array, "draw size"], posterior: Posterior, days: Array) -> 
     def one(z: Array) -> Draws:
         curve, noise = posterior.parts(z)
         log_deaths, growth = jax.jvp(curve.log_deaths, (days,), (jnp.ones_like(days),))
-        return Draws(curve, noise, log_deaths, growth, posterior.log_prior(z))  # type: ignore[arg-type]
+        return Draws(curve, noise, log_deaths, growth, posterior.log_prior(z))
 
     return jax.vmap(one)(z)
 

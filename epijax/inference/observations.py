@@ -70,7 +70,7 @@ class Observations:
 
     def total(self, daily: NDArray[np.float64]) -> NDArray[np.float64]:
         """Sum a daily series over each observation's days."""
-        return np.bincount(self.owner + 1, daily, len(self.deaths) + 1)[1:]
+        return np.bincount(self.owner + 1, daily, len(self.deaths) + 1)[1:].astype(float)
 
     def rough(self) -> NDArray[np.float64]:
         """A positive smooth of daily deaths that ignores spikes, to start a search from."""
@@ -197,5 +197,5 @@ def _pool_weeks(observations: Observations, pooled: NDArray[np.bool_]) -> Observ
         group[index] = groups
     group = groups - group
     owner = np.where(observations.owner >= 0, group[observations.owner], -1)
-    deaths = np.bincount(group, observations.deaths)
+    deaths = np.bincount(group, observations.deaths).astype(float)
     return Observations(observations.start, owner, deaths, observations.before)

@@ -56,7 +56,7 @@ def _predict(draws: tuple[Curve, Noise], reports: Reports) -> Predictive:
         mean = noise.mean(daily, reports)
         spread = jnp.sqrt(noise.variance(mean, jnp.maximum(reports.span, 1)))
         regimes = noise.regimes(daily, reports)
-        return Predictive(daily, mean, spread, regimes.smoothed, regimes.pointwise)  # type: ignore[arg-type]
+        return Predictive(daily, mean, spread, regimes.smoothed, regimes.pointwise)
 
     return jax.vmap(one)(*draws)
 

@@ -17,7 +17,7 @@ from epijax.inference.sampler import Procedure, Sample, run_here, sample
 from epijax.inference.selection import best_mixture, choose
 from epijax.inference.settings import Settings
 
-_PRIORS = {"spline": SplinePrior, "sigmoid": SigmoidPrior, "erf": ErfPrior}
+_PRIORS = {prior.name: prior for prior in (SplinePrior(), SigmoidPrior(), ErfPrior())}
 _STATISTICS = ("lp", "energy", "acceptance_rate", "n_steps", "diverging", "step_size")
 # Gradients for each draw asked for: when the spline is there to fall back on, and when not.
 _TRIAL_BUDGET, _FULL_BUDGET = 100, 600
@@ -62,7 +62,7 @@ def _fit(counts: RegionCounts, settings: Settings) -> Procedure[RegionFit]:
     elif curve == "weibull":
         mode = best_mixture(observations, settings, 2 if settings.paper else 3, rng)
     elif curve in _PRIORS:
-        mode = mode_of(_PRIORS[curve]())
+        mode = mode_of(_PRIORS[curve])
     else:
         mode = mode_of(SplinePrior())
         mixture, reason = choose(mode, observations, settings, rng)

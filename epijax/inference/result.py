@@ -117,7 +117,7 @@ class RegionFit:
         sampled = self._draws
         curves = padded(thin(sampled.curve, draws), sampled.observations)
         count = len(jax.tree.leaves(curves)[0])
-        return Scaled(curves, np.full(count, sampled.level))  # type: ignore[arg-type]
+        return Scaled(curves, np.full(count, sampled.level))
 
     def noises(self, draws: int | None = None) -> Noise:
         """The reporting noise that goes with each of `curves(draws)`."""

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from epijax.inference.compiled import compiled_loop
-from epijax.inference.diagnostics import Diagnostics, diagnose
+from epijax.inference.diagnostics import MIN_ESS, Diagnostics, diagnose
 from epijax.inference.geometry import Geometry, whiten
 from epijax.inference.mode import Mode
 from epijax.inference.model import Draws, Posterior, unpack
@@ -134,7 +134,9 @@ def sample(
             verdict = result.diagnostics
             if verdict.ok or state.gradients + trace.n_steps.sum() > budget:
                 return result
-            if target < targets[-1] and (not verdict.smooth or verdict.rhat > 1.04):
+            # A spline mixes well unless a wall, which shorter steps get round, is holding it.
+            held = not state.bent and verdict.divergences and verdict.ess < MIN_ESS
+            if target < targets[-1] and (held or not verdict.smooth or verdict.rhat > 1.04):
                 break
             trace = _join([trace, (yield from state.advance(trace.lp.shape[1] // 2))])
             result = _judge(mode.posterior, trace, state.gradients)

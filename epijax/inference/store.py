@@ -21,6 +21,7 @@ from epijax.inference.result import RegionFit
 from epijax.inference.settings import Settings
 
 FORMAT_VERSION = 1
+_OURS = {"application": "epijax", "format_version": FORMAT_VERSION}
 _LOCK = ".epijax.lock"
 _UNFITTED = "unfitted.jsonl"
 _DERIVED = ("summary.csv", "estimates.csv", "scenarios.csv", "report.html", _UNFITTED)
@@ -51,8 +52,7 @@ def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
 
 def annotate(folder: str | Path, **fields: Any) -> None:
     """Add fields to the folder's run.json, starting one if the folder holds only tables."""
-    ours = {"application": "epijax", "format_version": FORMAT_VERSION}
-    _write_manifest(Path(folder), (read_manifest(Path(folder)) or ours) | fields)
+    _write_manifest(Path(folder), (read_manifest(Path(folder)) or _OURS) | fields)
 
 
 @contextmanager
@@ -119,14 +119,13 @@ class Store(Mapping[str, RegionFit]):
         """Start or resume a run in a claimed folder, setting aside what no longer matches."""
         store = cls(folder, fingerprints)
         old = read_manifest(folder) or {}
-        if old.get("regions", fingerprints) != fingerprints:
+        # A folder of tables alone lists no regions, but says which fit they came from.
+        same = all(old.get(key, about[key]) == about[key] for key in ("input_digest", "settings"))
+        if not same or old.get("regions", fingerprints) != fingerprints:
             store._supersede(old)
+            old = {}
         packages = {name: metadata.version(name) for name in _PACKAGES}
-        head = {"application": "epijax", "format_version": FORMAT_VERSION}
-        kept = old if old.get("regions") == fingerprints else {}
-        _write_manifest(
-            folder, kept | head | about | {"packages": packages, "regions": fingerprints}
-        )
+        _write_manifest(folder, old | _OURS | about | {"packages": packages, "regions": fingerprints})
         (folder / "posterior").mkdir(exist_ok=True)
         for leftover in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"posterior/.*{PARTIAL}")):
             leftover.unlink()
@@ -134,7 +133,7 @@ class Store(Mapping[str, RegionFit]):
 
     def _supersede(self, old: dict[str, Any]) -> None:
         stale = [
-            name for name, mark in old["regions"].items() if self.fingerprints.get(name) != mark
+            name for name, mark in old.get("regions", {}).items() if self.fingerprints.get(name) != mark
         ]
         aside = self.folder / "superseded"
         (aside / "posterior").mkdir(parents=True, exist_ok=True)

@@ -90,7 +90,7 @@ class CountNoise(Noise):
 
     def mean(self, daily: Float[Array, " day"], reports: Reports) -> Float[Array, " report"]:
         week = jnp.asarray(self.weekday)[(reports.first_weekday + jnp.arange(7)) % 7]
-        return reports.total(daily * jnp.resize(week, len(daily)))
+        return reports.total(daily * jnp.resize(week, daily.shape))
 
     def variance(
         self, mean: Float[Array, " report"], span: Float[Array, " report"]
