@@ -35,6 +35,7 @@ def test_other_rates_change_rt_and_leave_the_run_alone(demo_fit, run, tmp_path):
     assert "γ = 0.1 a day" in (tmp_path / "slow" / "report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_an_option_left_out_keeps_the_value_of_the_run(run):
     scenarios = "--scenario", 0.9, "--scenario", 1.5
     report(run, "--fatality-rate", 0.01, *scenarios, "--delay", 3, "--horizon", 90, "--no-report")

@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import epijax as ej
-from epijax.analysis.paths import invert, simulate
 from epijax.data.text import from_spreadsheet
 from epijax.report import outputs, section
 
@@ -38,7 +37,7 @@ def test_headers(demo_folder):
 
 
 def test_estimates_are_those_of_invert(demo_fit, demo_folder):
-    expected = invert(demo_fit)
+    expected = ej.invert(demo_fit)
     written = table(demo_folder, "estimates")
     assert set(written["variable"]) == set(expected.data_vars)
     for (region, variable), rows in written.groupby(["region", "variable"]):
@@ -47,13 +46,14 @@ def test_estimates_are_those_of_invert(demo_fit, demo_folder):
         np.testing.assert_allclose(rows[QUANTILES], values, rtol=6e-6)
 
 
+@pytest.mark.slow
 def test_scenarios_are_those_of_simulate(demo_fit, demo_folder):
     region = "Simulated Brindle"
     written = table(demo_folder, "scenarios").query("region == @region")
     pairs = set(zip(written["scenario"], written["delay"], strict=True))
     assert pairs == {("1.3", 0), ("1.3", 7), ("2", 0), ("2", 7)}
     rows = written.query("scenario == '2' and delay == 7 and variable == 'daily_deaths'")
-    expected = simulate(demo_fit, 2.0, delay=7, regions=region)
+    expected = ej.simulate(demo_fit, 2.0, delay=7, regions=region)
     np.testing.assert_allclose(rows[QUANTILES], expected["daily_deaths"][0], rtol=1e-4)
 
 
@@ -157,6 +157,7 @@ def test_bad_assumptions_are_refused_before_anything_is_written(demo_fit, tmp_pa
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_the_page_needs_no_matplotlib():
     code = "import sys, epijax.report; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
