@@ -7,6 +7,7 @@ import pytest
 
 import epijax as ej
 from epijax.analysis.region import region_paths
+from epijax.data.region import DAY
 from epijax.inference.flags import predictive_notes
 from epijax.report import charts, section
 from epijax.report.chart import Dots
@@ -63,10 +64,12 @@ def test_a_scenario_that_dwarfs_the_past_gets_a_log_scale(demo_fit):
 
 def test_weekly_reports_are_drawn_per_day(demo_fit):
     counts = demo_fit["Simulated Aldmoor"].counts
-    weekly = replace(counts, first=counts.first[:1], last=counts.first[:1] + 6, deaths=np.r_[70.0])
+    weekly = replace(
+        counts, first=counts.first[:1], last=counts.first[:1] + 6 * DAY, deaths=np.r_[70.0]
+    )
     (dots,) = charts.reported(weekly).layers
     assert dots.y == [10]
-    assert np.datetime64(int(dots.x[0]), "D") == counts.first[0] + 3
+    assert np.datetime64(int(dots.x[0]), "D") == counts.first[0] + 3 * DAY
 
 
 @pytest.mark.parametrize(
