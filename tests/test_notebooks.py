@@ -19,9 +19,7 @@ def test_a_notebook_is_stored_without_outputs_and_names_its_data(path):
 
 @pytest.mark.slow
 @each_notebook
-def test_a_notebook_runs_and_draws(path, tmp_path, tmp_path_factory, monkeypatch):
-    # The notebooks compile much the same graphs.
-    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path_factory.getbasetemp() / "graphs"))
+def test_a_notebook_runs_and_draws(path, tmp_path, monkeypatch):
     monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)

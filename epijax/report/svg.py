@@ -1,6 +1,7 @@
 """Charts as small SVG that stretches to any width while its text and strokes keep their size."""
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -13,7 +14,7 @@ from epijax.report.ticks import ticks
 _WIDTH, _HEIGHT = 1000, 500
 _TOLERANCE = 0.75
 
-Points = Float[np.ndarray, "point 2"]
+Points: TypeAlias = Float[np.ndarray, "point 2"]
 
 
 def figure(chart: Chart) -> Markup:
