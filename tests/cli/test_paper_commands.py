@@ -51,7 +51,7 @@ def test_cases_with_mobility(tmp_path):
     day = np.arange(90)
     active = np.round(2e4 * np.exp(-(((day - 80) / 35) ** 2)))
     table = pd.DataFrame({"date": pd.date_range("2020-03-01", periods=90), "state": "Ohio"})
-    table.assign(active=active, closed=np.round(active.cumsum() / 25)).to_csv(
+    table.assign(active=active, closed=np.round((active.cumsum() - active) / 25)).to_csv(
         tmp_path / "c.csv", index=False
     )
     table.assign(work=np.cos(day / 20)).to_csv(tmp_path / "m.csv", index=False)
