@@ -125,7 +125,9 @@ class Store(Mapping[str, RegionFit]):
             store._supersede(old)
             old = {}
         packages = {name: metadata.version(name) for name in _PACKAGES}
-        _write_manifest(folder, old | _OURS | about | {"packages": packages, "regions": fingerprints})
+        _write_manifest(
+            folder, old | _OURS | about | {"packages": packages, "regions": fingerprints}
+        )
         (folder / "posterior").mkdir(exist_ok=True)
         for leftover in (*folder.glob(f".*{PARTIAL}"), *folder.glob(f"posterior/.*{PARTIAL}")):
             leftover.unlink()
@@ -133,7 +135,9 @@ class Store(Mapping[str, RegionFit]):
 
     def _supersede(self, old: dict[str, Any]) -> None:
         stale = [
-            name for name, mark in old.get("regions", {}).items() if self.fingerprints.get(name) != mark
+            name
+            for name, mark in old.get("regions", {}).items()
+            if self.fingerprints.get(name) != mark
         ]
         aside = self.folder / "superseded"
         (aside / "posterior").mkdir(parents=True, exist_ok=True)
