@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from epijax.data import Counts, RegionCounts
+from epijax.data.region import DAY
 
 
 def daily_deaths(region: RegionCounts) -> pd.Series:
     """Each report spread evenly over its days; NaN on the days that no report covers."""
     days = (region.last - region.first).astype(int) + 1
     within = np.arange(days.sum()) - np.repeat(np.cumsum(days) - days, days)
-    dates = pd.DatetimeIndex(np.repeat(region.first, days) + within, name="date")
+    dates = pd.DatetimeIndex(np.repeat(region.first, days) + within * DAY, name="date")
     return pd.Series(np.repeat(region.deaths / days, days), dates).asfreq("D")
 
 

@@ -9,14 +9,17 @@ from epijax.analysis import sird_region
 from epijax.analysis.sird import fit_sird
 from epijax.compartments.sird import SIRD, SIRDState
 from epijax.data import Counts, RegionCounts
+from epijax.data.region import DAY
 from epijax.errors import InputError
 
 PEOPLE, FIRST = 2e7, np.datetime64("2020-03-01")
 
 
 def region(deaths, name="A", span=1, population=PEOPLE):
-    first = FIRST + span * np.arange(len(deaths))
-    return RegionCounts(name, first, first + span - 1, np.array(deaths, float), 0.0, population)
+    first = FIRST + span * np.arange(len(deaths)) * DAY
+    return RegionCounts(
+        name, first, first + (span - 1) * DAY, np.array(deaths, float), 0.0, population
+    )
 
 
 def counts(*regions):
@@ -40,7 +43,7 @@ def test_a_known_epidemic_is_recovered_and_continued(truth, deaths):
     fit = fit_sird(counts(region(deaths)), smoothing=1, feedback=None)
     row = fit.summary.iloc[0]
     assert (row["status"], row["note"]) == ("ok", "")
-    assert row["today"] == FIRST + 139 - 10
+    assert row["today"] == FIRST + (139 - 10) * DAY
     assert row["transmission_today"] == pytest.approx(truth.transmission[129], abs=0.005)
     assert row["ever_infected"] == pytest.approx(1 - truth.state.susceptible[129], rel=0.005)
     assert row["feedback"] == pytest.approx(0.05, rel=0.03)
@@ -86,10 +89,10 @@ def test_the_floor_ends_the_results_unless_it_is_lifted(deaths):
     two_waves = counts(region(np.r_[deaths[:100], np.zeros(40), deaths[30:]]))
     row = fit_sird(two_waves).summary.iloc[0]
     assert (row["status"], row["transmission_today"]) == ("floor", 0.2)
-    assert row["today"] < FIRST + 105
+    assert row["today"] < FIRST + 105 * DAY
     assert "--no-floor" in row["note"]
     row = fit_sird(two_waves, floor=None).summary.iloc[0]
-    assert (row["status"], row["today"]) == ("ok", FIRST + 239)
+    assert (row["status"], row["today"]) == ("ok", FIRST + 239 * DAY)
     assert "faster than the model allows" in row["note"]
 
 
