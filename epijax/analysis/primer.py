@@ -113,7 +113,7 @@ def constant_outcomes(
 def herd_immunity(
     fit: Fit,
     transmission: float = 2.5,
-    model: SIR | None = None,
+    model: CompartmentModel | None = None,
     *,
     regions: str | Iterable[str] | None = None,
     draws: int = 500,

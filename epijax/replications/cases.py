@@ -1,6 +1,7 @@
 """Tables 1 and 2, the projections and the figures of the paper on active cases."""
 
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -17,7 +18,7 @@ FILES = WORLDOMETER, MOBILITY
 _END = "2020-07-19"
 # China's population is Hubei's, and its trajectory is made to end at 0.1.
 _POPULATIONS = {"China": 60e6, "Italy": 62e6, "United States": 332e6, "Brazil": 212e6}
-_SAMPLES = {
+_SAMPLES: dict[str, dict[str, Any]] = {
     "China": {"start": "2020-01-25", "target": 0.1},
     "Italy": {"start": "2020-02-25"},
     "United States": {"start": "2020-02-25"},

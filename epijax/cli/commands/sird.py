@@ -51,12 +51,11 @@ def command(
 
     page = Handout(out, "sird", f"The SIRD method on {counts.source}")
     fatality = numbers("--fatality-rate", fatality_rate or ["0.01", "0.005", "0.012"])
-    rates = numbers("--recovery-rate", [recovery_rate]) + numbers(
-        "--resolving-rate", [resolving_rate]
-    )
+    [recovery] = numbers("--recovery-rate", [recovery_rate])
+    [resolving] = numbers("--resolving-rate", [resolving_rate])
     fit = fit_sird(
         counts,
-        SIRD(*rates, fatality[0]),
+        SIRD(recovery, resolving, fatality[0]),
         scale=scale,
         threshold=threshold,
         smoothing=smoothing,
