@@ -5,6 +5,7 @@ import math
 
 import jax
 import numpy as np
+import pandas as pd
 from jaxtyping import Array, Float, Int
 
 from epijax.analysis.projection import LOOKBACK, Dynamics, Present, project, week_factors
@@ -44,7 +45,7 @@ def coming_reports(
     # Where Saturdays have no report, a week's reports cover days that end that much earlier.
     opening = origin - usual_lag(history, origin) * DAY
     reported_to = min(fitted_to, opening) if opening < origin and not so_far else fitted_to
-    days = np.arange(reported_to, opening + 7 * weeks * DAY) + DAY
+    days: np.ndarray = np.arange(reported_to, opening + 7 * weeks * DAY, DAY) + DAY
     if not len(days):
         return np.full((_PATHS, 1), max(np.rint(so_far), 0))
     week = np.maximum((days - opening - DAY) // (7 * DAY), 0)
@@ -84,7 +85,8 @@ def _present(region: RegionFit, history: RegionCounts, end: np.datetime64) -> Pr
 
 def _usual(history: RegionCounts, end: np.datetime64, fitted: Float[np.ndarray, " week"]) -> float:
     """The log of mean daily deaths; the fitted weeks stand in if no week was reported in full."""
-    ends, deaths = (part[-_USUAL_WEEKS:] for part in weekly_history(history, end))
+    ends, deaths = weekly_history(history, end)
+    ends, deaths = ends[-_USUAL_WEEKS:], deaths[-_USUAL_WEEKS:]
     begun = history.before + deaths_to(history, ends) >= min(_ONSET, history.total)
     deaths = np.maximum(deaths[begun & np.isfinite(deaths)], 0)
     return math.log((np.mean(deaths if len(deaths) else fitted) + 1) / 7)
@@ -112,7 +114,7 @@ def _reports(
         np.zeros(size),
         np.pad(span.astype(float), (0, size - len(span))),
         np.pad(owner, (0, size - len(owner)), constant_values=size),
-        np.int64(first.item().weekday()),
+        np.int64(pd.Timestamp(first).weekday()),
     )
     noises = jax.tree.map(lambda leaf: leaf[np.arange(_PATHS) % len(leaf)], region.noises(_CURVES))
     draws = (

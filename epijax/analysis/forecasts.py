@@ -100,7 +100,8 @@ def recent_outlooks(
         if region.status == "too_few_deaths" and len(recent[name].last) < len(counts[name].last)
     }
     if sparse:
-        regions |= inference.fit(replace(counts, series=sparse), **settings | {"progress": None})
+        settings.pop("progress", None)
+        regions |= inference.fit(replace(counts, series=sparse), **settings)
     for name, region in regions.items():
         yield _outlook(region, counts[name], origin, weeks, fitted.settings.seed)
 

@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from epijax.analysis.backtests import Backtest
 from epijax.analysis.weeks import weekly_history
 from epijax.data import Counts
-from epijax.data.region import DAY
 from epijax.errors import InputError
 from epijax.inference import Fit
 from epijax.report.figures.lookup import rows_of
@@ -34,7 +33,7 @@ def forecast(
     counts = data[name].counts if isinstance(data, Fit) else data.select(name)[name]
     rows = rows.astype(dict.fromkeys(("reference_date", "target_end_date"), "datetime64[s]"))
     ends, deaths = weekly_history(counts, np.datetime64(rows["target_end_date"].max(), "D"))
-    shown = ends > np.datetime64(rows["reference_date"].min(), "D") - 7 * _WEEKS_BEFORE * DAY
+    shown = ends > rows["reference_date"].min() - pd.Timedelta(weeks=_WEEKS_BEFORE)
     ax = axis(ax)
     ax.plot(ends[shown], deaths[shown], ".-", color=INK, linewidth=0.8, label="Reported")
     for index, (_, one) in enumerate(rows.groupby("reference_date")):
@@ -64,8 +63,8 @@ def backtest(result: Backtest, by: str = "horizon", *, ax: Axes | None = None) -
     else:
         ax.set_xticks(table[by])
     title = (
-        f"Relative WIS {overall['relative_wis']:.2f}; the 50% and 95% bands covered "
-        f"{overall['covered_50']:.0%} and {overall['covered_95']:.0%}"
+        f"Relative WIS {overall['relative_wis']:.2f}; coverage "
+        f"{overall['covered_50']:.0%} of 50%, {overall['covered_95']:.0%} of 95%"
     )
     xlabel = "Origin" if by == "origin" else "Weeks ahead"
     ylabel = "Mean WIS, in deaths (lower is better)"
