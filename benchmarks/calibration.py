@@ -65,12 +65,13 @@ def _growth(curves):
 
 def main():
     options = parser(__doc__)
+    options.add_argument("curves", nargs="*", default=["spline", "weibull"])
     options.add_argument("--series", type=int, default=200)
     options.add_argument("--workers", type=int)
     arguments = options.parse_args()
     jax.config.update("jax_enable_x64", True)
     table("curve", "series", "converged", "covered: all days", "first day", "last day")
-    for draw_curve in (spline, weibull):
+    for draw_curve in (f for f in (spline, weibull) if f.__name__ in arguments.curves):
         counts, truth = simulate(draw_curve, arguments.series, np.random.default_rng(0))
         fit = ej.fit(counts, curve=draw_curve.__name__, workers=arguments.workers)
         covered = []

@@ -14,7 +14,7 @@ Curve = Annotated[
     str, _option("--curve", "NAME", "auto, weibull, sigmoid, erf or spline. Only auto swaps.")
 ]
 Components = Annotated[int | None, _option("--components", "N", "Of the Weibull mixture.")]
-Criterion = Annotated[str, _option("--criterion", "bic|evidence", "Chooses the components.")]
+Criterion = Annotated[str | None, _option("--criterion", "bic|evidence", "Chooses the components.")]
 Preset = Annotated[str | None, _option("--preset", "paper", "The printed priors and noise.")]
 Regimes = Annotated[int, _option("--regimes", "N", "Widths of reporting noise.")]
 Draws = Annotated[int, _option("--draws", "N", "Per chain; more if a region needs them.")]

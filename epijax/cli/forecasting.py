@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from epijax.cli.outputs import _say
+from epijax.cli.outputs import say
 
 Weeks = Annotated[int, typer.Option(metavar="N", help="How many weeks ahead, up to 12.")]
 
@@ -36,7 +36,7 @@ def tell(notes: Sequence[str], failure: str) -> None:
     """Print the notes on standard error, and exit with status 1 if there is a `failure`."""
     console = Console(stderr=True)
     for note in notes:
-        _say(console, note)
+        say(console, note)
     if failure:
-        _say(console, f"epijax: {failure}")
+        say(console, f"epijax: {failure}")
         raise typer.Exit(1)

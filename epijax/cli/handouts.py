@@ -33,15 +33,15 @@ def print_table(table: "pd.DataFrame") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from epijax.cli.outputs import _printable
+    from epijax.cli.outputs import printable
     from epijax.report.handouts.folder import cell
 
     console = Console()
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name in table:
-        shown.add_column(_printable(console, name.replace("_", " ")), overflow="fold")
+        shown.add_column(printable(console, name.replace("_", " ")), overflow="fold")
     for row in table.head(_MOST_ROWS).itertuples(index=False):
-        shown.add_row(*(Text(_printable(console, cell(value))) for value in row))
+        shown.add_row(*(Text(printable(console, cell(value))) for value in row))
     console.print(shown)
     if len(table) > _MOST_ROWS:
         console.print(f"... and {len(table) - _MOST_ROWS:,} more rows.")

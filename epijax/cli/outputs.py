@@ -29,7 +29,7 @@ def progress_bar(task: str) -> Iterator[Callable[[int, int, str], None]]:
         def log(done: int, total: int, name: str) -> None:
             if (tenth := 10 * done // total) not in tenths:
                 tenths.add(tenth)
-                _say(console, f"{task}: {done:,}/{total:,} ({name})")
+                say(console, f"{task}: {done:,}/{total:,} ({name})")
 
         yield log
         return
@@ -44,7 +44,7 @@ def progress_bar(task: str) -> Iterator[Callable[[int, int, str], None]]:
     with Progress(*columns, console=console, redirect_stdout=False, refresh_per_second=4) as bar:
         line = bar.add_task(task, total=None, name="")
         yield lambda done, total, name: bar.update(
-            line, completed=done, total=total, name=_printable(console, name)
+            line, completed=done, total=total, name=printable(console, name)
         )
 
 
@@ -54,24 +54,24 @@ def print_summary(summary: "pd.DataFrame", folder: str | Path, *, simulated: boo
 
     console, shown = Console(), summary
     if simulated:
-        _say(console, "Simulated data: these regions and their deaths are made up.")
+        say(console, "Simulated data: these regions and their deaths are made up.")
     if len(summary) > _MOST_ROWS:
         shown = summary.sort_values("deaths", ascending=False, kind="stable").head(_ROWS_OF_MANY)
-        _say(console, f"The {len(shown)} regions with the most deaths; summary.csv has them all.")
+        say(console, f"The {len(shown)} regions with the most deaths; summary.csv has them all.")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     table.add_column("Region", overflow="fold")
     for heading in ("Status", "Last date", "Deaths", "Rt", "90% band"):
         table.add_column(heading, justify="left" if heading == "Status" else "right", no_wrap=True)
     for row in shown.itertuples():
-        table.add_row(Text(_printable(console, str(row.region))), *_cells(row))
+        table.add_row(Text(printable(console, str(row.region))), *_cells(row))
     console.print(table)
     statuses = Counter(summary["status"])
     counted = ", ".join(f"{statuses[name]:,} {name}" for name in _STYLES if statuses[name])
-    _say(console, f"\n{plural(len(summary), 'region')}: {counted}.")
+    say(console, f"\n{plural(len(summary), 'region')}: {counted}.")
     for line in _notes(summary):
-        _say(console, line)
+        say(console, line)
     page = Path(folder) / "report.html"
-    _say(console, f"The tables are in {folder}." + f" Open {page}" * page.exists())
+    say(console, f"The tables are in {folder}." + f" Open {page}" * page.exists())
 
 
 def _cells(row: Any) -> list[Text]:
@@ -92,12 +92,12 @@ def _notes(summary: "pd.DataFrame") -> list[str]:
     return [*lines, "Each region's warnings are in the note column of summary.csv."]
 
 
-def _say(console: Console, text: str) -> None:
-    lines = (_printable(console, line) for line in text.split("\n"))
+def say(console: Console, text: str) -> None:
+    lines = (printable(console, line) for line in text.split("\n"))
     console.print(Text("\n".join(lines)), soft_wrap=True)
 
 
-def _printable(console: Console, text: str) -> str:
+def printable(console: Console, text: str) -> str:
     """Without characters that would steer the terminal, or that its encoding lacks."""
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     return shown.encode(console.encoding, "backslashreplace").decode(console.encoding)

@@ -28,7 +28,7 @@ def fit(
     threshold: float = 25,
     curve: str | CurvePrior = "auto",
     components: int | None = None,
-    criterion: str = "bic",
+    criterion: str | None = None,
     preset: str | None = None,
     regimes: int = 2,
     draws: int = 500,
@@ -46,7 +46,8 @@ def fit(
 
     Args:
         curve: "auto", "weibull", "sigmoid", "erf", "spline", or a `CurvePrior` of your own.
-        components: of a Weibull mixture; by default `criterion` ("bic" or "evidence") chooses.
+        components: of a Weibull mixture; by default the criterion chooses.
+        criterion: "bic", or "evidence", which is the default for `curve="weibull"` with no preset.
         preset: "paper" for the priors and noise that Atkeson, Kopecky and Zha print.
         regimes: how many widths the reporting noise switches between.
         draws: per chain. A region that has not converged gets more, within a budget.

@@ -23,17 +23,25 @@ def best_mixture(
 ) -> Mode:
     """The Weibull mixture of up to `most` components that the settings' criterion prefers."""
     family = PaperWeibullPrior if settings.paper else WeibullPrior
-    found: list[tuple[float, Mode]] = []
-    for count in [settings.components] if settings.components else range(1, most + 1):
+
+    def scored(count: int) -> tuple[Mode, float]:
         # One and two components, the usual answers, share a compiled graph.
         prior = family(count, slots=max(2, count))
         posterior = Posterior.of(prior, observations, settings.regimes, settings.paper)
         mode = find_mode(posterior, observations.rough(), rng)
-        score = -mode.log_evidence if settings.criterion == "evidence" else _bic(mode, 4 * count)
-        if found and score >= found[-1][0]:
+        return mode, _bic(mode, 4 * count)
+
+    best, best_bic = scored(settings.components or 1)
+    for count in () if settings.components else range(2, most + 1):
+        mode, bic = scored(count)
+        better = bic < best_bic
+        if settings.criterion == "evidence":
+            # A third component that BIC does not support is too vague for Laplace's method.
+            better = mode.log_evidence > best.log_evidence and (better or count == 2)
+        if not better:
             break
-        found.append((score, mode))
-    return found[-1][1]
+        best, best_bic = mode, bic
+    return best
 
 
 def _bic(mode: Mode, curve_parameters: int) -> float:

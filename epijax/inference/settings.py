@@ -37,7 +37,7 @@ class Settings:
     threshold: float = 25
     curve: str | CurvePrior = "auto"
     components: int | None = None
-    criterion: str = "bic"
+    criterion: str | None = None
     preset: str | None = None
     regimes: int = 2
     draws: int = 500
@@ -50,6 +50,11 @@ class Settings:
         object.__setattr__(self, "threshold", float(self.threshold))
         if not isinstance(self.curve, CurvePrior):
             check_choice("curve", self.curve, CURVES)
+        if self.criterion is None:
+            # BIC drops weak components, and so narrows the bands. That is safe only where the
+            # spline checks the result; the preset keeps it because the paper does.
+            alone = self.curve == "weibull" and not self.paper
+            object.__setattr__(self, "criterion", "evidence" if alone else "bic")
         check_choice("criterion", self.criterion, ("bic", "evidence"))
         if self.preset is not None:
             check_choice("preset", self.preset, ("paper",))

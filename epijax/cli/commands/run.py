@@ -22,7 +22,7 @@ def command(
     threshold: fitting.Threshold = 25,
     curve: fitting.Curve = "auto",
     components: fitting.Components = None,
-    criterion: fitting.Criterion = "bic",
+    criterion: fitting.Criterion = None,
     preset: fitting.Preset = None,
     regimes: fitting.Regimes = 2,
     draws: fitting.Draws = 500,

@@ -46,7 +46,7 @@ class Handout:
 
     def table(self, name: str, caption: str, table: pd.DataFrame, *, show: bool = False) -> None:
         """Write NAME.csv, and link to it."""
-        self._writers[f"{name}.csv"] = partial(_write_csv, table)
+        self._writers[f"{name}.csv"] = partial(write_csv, table)
         self._parts.append({"file": f"{name}.csv", "caption": caption})
         if show:
             self.show(table)
@@ -122,7 +122,7 @@ def quantile_table(bands: xr.Dataset) -> pd.DataFrame:
     return table.rename(columns=lambda q: f"q{100 * q:02.0f}").dropna(how="all").reset_index()
 
 
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path) -> None:
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "datetime", "bool"]):
         safe[column] = table[column].map(lambda x: spreadsheet_safe(x) if isinstance(x, str) else x)

@@ -12,7 +12,7 @@ from epijax.data import Counts
 from epijax.errors import InputError
 from epijax.inference.files import atomic
 from epijax.report.figures import forecast as figures
-from epijax.report.handouts.folder import Handout, _write_csv
+from epijax.report.handouts.folder import Handout, write_csv
 
 _MOST_FIGURES = 60
 _DATES = ("reference_date", "target_end_date")
@@ -50,7 +50,7 @@ def write_forecast(table: pd.DataFrame, path: Path) -> None:
             days = {column: table[column].dt.date for column in _DATES}
             table.assign(**days).to_parquet(draft, index=False)
         else:
-            _write_csv(table, draft)
+            write_csv(table, draft)
 
 
 def medians(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,68 @@
+"""Programs are written against the public names, arguments and flags, so those may only grow.
+
+After adding to them, record the additions with `python tests/test_interface.py`.
+"""
+
+import dataclasses
+import inspect
+from pathlib import Path
+
+import typer
+
+import epijax as ej
+from epijax.cli.main import app
+
+RECORD = Path(__file__).with_name("interface.txt")
+
+
+def arguments(name, function):
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+        default = parameter.default
+        if default is parameter.empty:
+            yield f"{name}({parameter.name}) {place} required"
+        else:
+            plain = default is None or isinstance(default, str | int | float)
+            yield f"{name}({parameter.name}) {place} = {default if plain else '...'}"
+
+
+def describe(name, thing):
+    yield name
+    if inspect.ismodule(thing):
+        for member in thing.__all__:
+            if getattr(ej, member, None) is getattr(thing, member):
+                yield f"{name}.{member}"
+            else:
+                yield from describe(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isclass(thing) and not issubclass(thing, Exception):
+        # Fits are made by epijax alone, so their constructors are not promised.
+        if thing not in (ej.Fit, ej.RegionFit):
+            yield from arguments(name, thing.__init__)
+        fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
+        ours = [base for base in thing.__mro__ if base.__module__.startswith("epijax")]
+        members = {field.name for field in fields}.union(*map(vars, ours))
+        for member in sorted(member for member in members if not member.startswith("_")):
+            yield from describe(f"{name}.{member}", getattr(thing, member, None))
+    elif inspect.isfunction(thing):
+        yield from arguments(name, thing)
+
+
+def interface():
+    for name in ej.__all__:
+        yield from describe(f"ej.{name}", getattr(ej, name))
+    for name, command in typer.main.get_command(app).commands.items():
+        for parameter in command.params:
+            for flag in (*parameter.opts, *parameter.secondary_opts):
+                yield f"epijax {name} {flag}{' required' * parameter.required}"
+
+
+def test_nothing_public_is_lost_or_changed():
+    assert sorted(set(RECORD.read_text("utf-8").splitlines()) - set(interface())) == []
+
+
+def test_everything_public_is_on_record():
+    assert sorted(set(interface()) - set(RECORD.read_text("utf-8").splitlines())) == []
+
+
+if __name__ == "__main__":
+    RECORD.write_text("\n".join(sorted(set(interface()))) + "\n", "utf-8")
