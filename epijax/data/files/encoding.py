@@ -96,5 +96,7 @@ def _latin_score(text: str) -> float:
     )
     pairs = itertools.pairwise(text)
     misplaced = sum(a.islower() and b.isupper() and not b.isascii() for a, b in pairs)
-    letters = sum(letter.isalpha() for letter in foreign)
+    # The spaces, dashes and apostrophes of cp1252 are letters in the DOS and Mac pages.
+    misplaced += len(re.findall(r"\d[^\W\x00-\x7fºª](?=\d)|[a-z][à-ÿ](?=[A-Z])", text))
+    letters = sum(letter.isalpha() or letter == "\xa0" for letter in foreign)
     return (fitting + letters + sum(letter in _PUNCTUATION for letter in foreign)) / 2 - misplaced
