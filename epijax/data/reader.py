@@ -161,11 +161,11 @@ def _counts(records: Records, source: Any, options: Options, population: Any) ->
     kind = "cumulative" if cumulative else "per period"
     reading.facts["deaths"] = f"{quote(title) if title else 'in the cells'} ({kind})"
     described = f"{title} {origin} {reading.facts.get('sheet', '')}"
-    if (
-        options.deaths_column is None
-        and not names.says(described, names.DEATHS)
-        and names.says(described, names.OTHER_MEASURES)
-    ):
+    if not names.says(described, names.DEATHS, names.OTHER_MEASURES):
+        described = reading.title
+    other = names.says(described, names.OTHER_MEASURES) and not names.says(described, names.DEATHS)
+    derived = names.says(title, names.DERIVED) and not records.listed
+    if options.deaths_column is None and (other or derived):
         reading.notes.append("The values were read as deaths, but the name suggests otherwise.")
 
     people = dict(

@@ -11,10 +11,14 @@ from numpy.typing import NDArray
 
 @dataclass
 class Reading:
-    """What was found (`facts`), what the user should know (`notes`) and the rows not used."""
+    """What was found (`facts`), what the user should know (`notes`) and the rows not used.
+
+    `title` is the text above the header.
+    """
 
     facts: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    title: str = ""
     _skipped: list[tuple[NDArray[Any], str, pa.Array]] = field(default_factory=list, repr=False)
 
     def skip(self, rows: NDArray[Any], reason: str, texts: pa.Array) -> None:

@@ -4,6 +4,7 @@ import datetime as dt
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from epijax.data import read
@@ -125,6 +126,45 @@ BOTH = {
     "merged headings": columns(
         ",North,,South,\nDate,Cases,Deaths,Cases,Deaths", "{d},{x},{N},{x},{S}"
     ),
+    "indicator rows, two counts": long(
+        "date,country,indicator,daily_count,cumulative_count",
+        "{d},{r},cases,{other},{other}",
+        "{d},{r},deaths,{new},{cum}",
+    ),
+    "indicator rows, called cases": long(
+        "date,country,type,cases", "{d},{r},confirmed,{other}", "{d},{r},death,{new}"
+    ),
+    "indicator rows, regions across": columns(
+        "Date,Status,North,South", "{d},Confirmed,{x},{x}\n{d},Deceased,{n},{s}"
+    ),
+    "time of the upload": long(
+        "submission_date,state,deaths,created_at", "{d},{r},{cum},2021-01-1{c}"
+    ),
+    "days since": long("date,region,deaths,days_since_first_death", "{d},{r},{new},{i}"),
+    "abbreviated": long("fecha,provincia,num_casos,num_def", "{d},{r},{other},{new}"),
+    "per region": long("date,region,deaths per region", "{d},{r},{new}"),
+    "yesterday": long("date,region,deaths yesterday,deaths overall", "{d},{r},{new},{cum}"),
+    "tally by date of death": long("date of death,region,persons", "{d},{r},{new}"),
+    "month by name": long("year,month,day,state,deaths", "{d:%Y,%B,%d},{r},{new}"),
+    "day of the week": long("year,week,day,state,deaths", "{d:%G,%V,%u},{r},{new}"),
+    "named zone": long("date,state,deaths", "{d:%a %b %d %Y} 00:00:00 GMT+0100 (CET),{r},{new}"),
+    "merged dates": columns("date,region,deaths", "{d},North,{n}\n,South,{s}"),
+    "merged regions, dates across": wide(
+        "Region,Measure",
+        ("North,Cases", range(14)),
+        (",Deaths", NEW["North"]),
+        ("South,Cases", range(14)),
+        (",Deaths", NEW["South"]),
+    ),
+    "merged country and region": "country,region,date,deaths\n"
+    + "".join(
+        f"{'' if i else 'Utopia'},{'' if i else name},{DAYS[i]},{new[i]}\n"
+        for name, new in NEW.items()
+        for i in range(14)
+    ),
+    "measures in dated headings": "region,"
+    + ",".join(f"{measure}_{day}" for measure in ("cases", "deaths") for day in DAYS)
+    + "".join(f"\n{name}," + ",".join(map(str, [99] * 14 + new)) for name, new in NEW.items()),
 }
 
 
@@ -216,6 +256,26 @@ DOUBTFUL = {
         None,
         {"where": "city="},
     ),
+    "causes by name": (
+        long("date,state,cause_name,deaths", "{d},{r},Any,{other}", "{d},{r},Flu,{new}"),
+        "--where",
+        {"where": "cause_name=Flu"},
+    ),
+    "tables side by side": (
+        long("date,cases,date,region,deaths", "{d:2019-%m-%d},{other},{d},{r},{new}"),
+        "--date-column",
+        {"date_column": 3},
+    ),
+    "rolling sum": (
+        long("date,region,weekly_deaths", "{d},{r},{new}"),
+        "rolling sum",
+        {"cumulative": False},
+    ),
+    "total by day": (
+        long("date,region,total deaths by day", "{d},{r},{cum}"),
+        "--cumulative",
+        {"cumulative": True},
+    ),
 }
 
 
@@ -299,3 +359,86 @@ def test_every_skipped_row_is_listed():
     skipped = parse(BOTH["titles and notes"]).reading.skipped
     assert skipped["row"].tolist() == [1, 2, 3, 5, 34, 35]
     assert skipped["text"].iloc[-2] == "Total, , 142"
+
+
+@pytest.mark.parametrize("headings", ["Washington DC,Maryland", "SE,Norway"])
+def test_one_heading_that_passes_for_a_word_is_a_region(headings):
+    counts = parse(columns(f"date,{headings}", "{d},{n},{s}"))
+    assert totals(counts) == dict(zip(headings.split(","), TOTALS.values(), strict=True))
+
+
+def test_dc_among_row_labels_does_not_mean_deaths():
+    counts = parse(columns("date,abbr,value", "{d},DC,{n}\n{d},MD,{s}"))
+    assert totals(counts) == {"DC": TOTALS["North"], "MD": TOTALS["South"]}
+
+
+@pytest.mark.parametrize("spelling", ["CÔTE D'OR", "Côte d’Or", "Cote d'Or"])
+def test_a_respelt_region_is_one_region(spelling):
+    text = long("date,region,deaths", "{d},{r},{cum}").replace("North", spelling, 1)
+    assert totals(parse(text.replace("North", "Côte d'Or")))["Côte d'Or"] == TOTALS["North"]
+
+
+@pytest.mark.parametrize("headings", ["Male,Female", "0-64,65+"])
+def test_columns_by_age_or_sex_are_summed(headings):
+    counts = parse(columns(f"date,{headings}", "{d},{n},{s}"))
+    assert totals(counts) == {"all": np.sum(list(TOTALS.values()), axis=0).tolist()}
+
+
+def test_small_counts_are_not_a_list_of_people():
+    rows = [f"{day},{sex},{i % 2}" for i, day in enumerate(DAYS) for sex in ("F", "Total")]
+    with pytest.raises(InputError, match="sex=Total"):
+        parse("\n".join(["date,sex,deaths", *rows]))
+
+
+def test_a_second_wide_table_does_not_replace_the_first():
+    with pytest.raises(InputError, match="same region and date"):
+        parse(wide("Deaths", ("North", NEW["North"])) + wide("Cases", ("North", range(14))))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Week", "{0:%d/%m/%Y} - {1:%d/%m/%Y}"),
+        ("Week", "w/c {0:%d %B %Y}"),
+        ("W/C", "{0}"),
+        ("år,veckonummer", "{0:%G,%V}"),
+        ("Year,Week", "{0:%G},Week {0:%V}"),
+    ],
+)
+def test_weeks(header, cells):
+    weeks = [[dt.date.fromisocalendar(2020, 12 + i, day) for day in (1, 7)] for i in range(14)]
+    rows = [f"{cells.format(*week)},{new}" for week, new in zip(weeks, NEW["North"], strict=True)]
+    region = parse("\n".join([f"{header},deaths", *rows]))["all"]
+    assert np.column_stack([region.first, region.last]).tolist() == weeks
+
+
+def test_a_year_written_once_holds_for_its_weeks():
+    counts = parse("Year,Week,New deaths\n2020,52,4\n,53,2\n2021,1,5\n,2,3\n,3,1")
+    assert totals(counts) == {"all": [4, 6, 11, 14, 15]}
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (long("date,region,type,value", "{d},{r},confirmed,{cum}"), "suggests otherwise"),
+        (long("date,region,measure,value", "{d},{r},deaths per 100k,{new}"), "suggests otherwise"),
+        ("Confirmed cases\n" + columns("date,North,South", "{d},{N},{S}"), "suggests otherwise"),
+        (wide("region", *TOTALS.items(), form="cases_%Y-%m-%d"), "headings"),
+        ("date,deaths\n18350,1\n18351,2\n18352,4", "R's or Stata's"),
+        (columns("date,new deaths", "{d},{n}").replace(",15", ",-999"), "-999"),
+    ],
+)
+def test_a_doubtful_reading_has_a_note(text, note):
+    assert any(note in each for each in parse(text).notes)
+
+
+@pytest.mark.parametrize(
+    "index", [[int(f"{day:%Y%m%d}") for day in DAYS], pd.DatetimeIndex(DAYS).as_unit("ns").asi8]
+)
+def test_an_index_of_numbers_may_hold_dates(index):
+    assert read(pd.Series(NEW["North"], index), warn=False)["all"].last.tolist() == DAYS
+
+
+def test_no_break_spaces_in_a_code_page_are_not_letters():
+    text = long("date;region;deaths", "{d};{r};{cum}\xa0000")
+    assert read(io.BytesIO(text.encode("cp1252")), warn=False)["North"].total == 92_000

@@ -91,7 +91,7 @@ def from_frame(data: pd.DataFrame | pd.Series) -> Grid:
     index = [
         level
         for level in levels
-        if (level.name is None and level.dtype.kind not in "iu")
+        if (level.name is None and not _numbers_rows(level, data))
         or (level.name is not None and level.name not in list(data.columns))
     ]
     labels = [_label(label) for label in (*(level.name for level in index), *data.columns)]
@@ -126,6 +126,15 @@ def as_text(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat().removesuffix("T00:00:00")
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _numbers_rows(level: pd.Index, data: pd.DataFrame) -> bool:
+    """Whether an index with no name only counts rows, and holds no dates or codes of places."""
+    if level.dtype.kind not in "iu" or level.empty:
+        return level.dtype.kind in "iu"
+    # Beside a lone column of values, the index is all that can say when and where.
+    telling = level.min() >= 15_000_000 or (data.index.nlevels > 1 and level.has_duplicates)
+    return not (telling and data.shape[1] == 1)
 
 
 def _label(label: Any) -> str:

@@ -66,7 +66,8 @@ def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
             )
             notes.append(f"{label} {shape}: check that {flag} is right.")
         return bool(given)
-    if named is False:
+    if named is False and not (looks and changes >= 10 and names.says(title, names.TOTAL)):
+        _check_not_rolling(records, name)
         if looks and changes >= 30:
             notes.append(f"{label} hardly ever falls: if it is a running total, give --cumulative.")
         return False
@@ -74,7 +75,7 @@ def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
         return True
     if looks is None and names.says(title, names.TOTAL):
         return True
-    if looks is None or named:
+    if looks is None or named is not None:
         raise InputError(
             f"{label} may hold running totals or counts per period: its name and its rises and "
             "falls do not settle it. Say which with --cumulative or --incident."
@@ -82,6 +83,20 @@ def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
     if looks and 0 < changes < 10 and not names.says(title, names.TOTAL):
         notes.append(f"{label} was read as running totals; if it is not, give --incident.")
     return looks
+
+
+def _check_not_rolling(records: Records, name: str) -> None:
+    """A week's deaths given every day would count each death seven times."""
+    title = records.titles[name]
+    if not names.says(title, names.WEEKLY):
+        return
+    given = np.nan_to_num(records.values[name]) != 0
+    gaps = np.diff(records.timeline.last[given]).astype(int)[np.diff(records.part[given]) == 0]
+    if len(gaps) and np.mean(gaps == 1) > 0.5:
+        raise InputError(
+            f"{quote(title)} is given for every day, so it may be a rolling sum. Name another "
+            "--deaths-column or, if each value is one day's deaths, give --incident."
+        )
 
 
 def _looks_cumulative(values: Floats, part: Keys) -> tuple[bool | None, int]:

@@ -124,8 +124,8 @@ def _if_iso(text: str) -> Written | None:
 
 
 def _number(text: str, weekly: bool) -> Written | None:
-    """yyyymmdd, yyyyww, a spreadsheet's serial number, or Unix seconds or milliseconds."""
-    if not (match := re.fullmatch(r"(\d{4,13})(?:[.,]\d+)?", text)):
+    """yyyymmdd, yyyyww, a spreadsheet's serial number, or Unix time down to nanoseconds."""
+    if not (match := re.fullmatch(r"(\d{4,19})(?:[.,]\d+)?", text)):
         return None
     number, digits = int(match[1]), len(match[1])
     if digits == 8:
@@ -134,7 +134,7 @@ def _number(text: str, weekly: bool) -> Written | None:
         return Written("week", number // 100, number % 100) if weekly else None
     if digits <= 5 and number >= 3000:  # smaller numbers are years, or days from a start
         day = _EXCEL_EPOCH + dt.timedelta(number)
-    elif digits in (10, 13):
+    elif digits in (10, 13, 16, 19):
         day = dt.date(1970, 1, 1) + dt.timedelta(seconds=int(match[1][:10]))
     else:
         return None

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from epijax.data.files.grid import Grid, Mask
 from epijax.data.reading import Reading
 from epijax.data.tables import names
+from epijax.data.tables.cells import fill_merged, split_ranges
 from epijax.data.tables.dates import is_day_number_run, strptime
 from epijax.data.tables.options import Options
 from epijax.data.tables.table import Absent, Column, Lexicon, Table, joined
@@ -38,7 +39,9 @@ def to_table(grid: Grid, options: Options, reading: Reading) -> Table:
         reading.skip(rows + grid.first_row, reason, joined(cells))
 
     skip(np.flatnonzero(filled[: used[-1]] == 0), "empty")
-    skip(used[used < (header or 0)], "above the header")
+    above = used[used < (header or 0)]
+    skip(above, "above the header")
+    reading.title = " ".join(cell for row in above[:5] for cell in grid.row(row)[:5] if cell)
     labels = [""] * grid.ids.shape[1] if header is None else _labels(grid, header, body)
     if len(body) > 3 and 1 < grid.lengths[body[-1]] < grid.lengths[body[:-1]].min():
         skip(body[-1:], "the last row, and shorter than all the others")
@@ -53,11 +56,13 @@ def to_table(grid: Grid, options: Options, reading: Reading) -> Table:
         name = label if label and seen[label] == 1 else f"{label or 'column'} {position + 1}"
         columns.append(Column(name, ids[:, position], lexicon, rows, named=bool(label)))
     if across:
-        return _lengthen(Table(tuple(columns), rows, reading), labels, across[1])
+        table = fill_merged(Table(tuple(columns), rows, reading), across=True)
+        return _lengthen(*_dated_deaths(table, labels, across[1]))
     reading.facts["layout"] = "dates down a column" + (", no header" if header is None else "")
     if header is not None:
         _check_later_headers(grid, lexicon, header, body)
-    return Table(tuple(each for each in columns if each.named or each.ids.any()), rows, reading)
+    table = Table(tuple(each for each in columns if each.named or each.ids.any()), rows, reading)
+    return split_ranges(fill_merged(table, across=False))
 
 
 def melt(table: Table, cells: Sequence[Column], name: str, labels: Sequence[str]) -> Table:
@@ -93,9 +98,10 @@ def _dates_across(
                 across = numeric[index]
         if across.sum() < 2:
             continue
-        below = slice(index + 1, None)
+        # A second table under the same dates must not hide the first one's header.
+        below = (head > row) & (grid.ids[head][:, across] != grid.ids[row, across]).any(axis=1)
         beats_any_column = across.sum() >= min(5, dated[below].sum(axis=0).max() + 1)
-        if beats_any_column and numeric[below, across].sum() > 4 * dated[below, across].sum():
+        if beats_any_column and numeric[below][:, across].sum() > 4 * dated[below][:, across].sum():
             repeats = len(set(grid.ids[row, across])) == 1
             if (
                 not repeats
@@ -187,6 +193,21 @@ def _check_later_headers(
                 f"Row {row + grid.first_row} begins a second table, whose columns differ from the "
                 "first's. Save each table as a file of its own."
             )
+
+
+def _dated_deaths(table: Table, labels: list[str], across: Mask) -> tuple[Table, list[str], Mask]:
+    """Of headings like "cases 2020-03-16" and "deaths 2020-03-16", keep those of deaths."""
+    deaths, others = (
+        across & np.array([names.says(label, pattern) for label in labels])
+        for pattern in (names.DEATHS, names.OTHER_MEASURES)
+    )
+    if not deaths.any():
+        if others.any():
+            table.reading.notes.append("The values were read as deaths, but the headings differ.")
+        return table, labels, across
+    kept = np.flatnonzero(deaths | ~others)
+    table = replace(table, columns=tuple(table.columns[position] for position in kept))
+    return table, [labels[position] for position in kept], across[kept]
 
 
 def _lengthen(table: Table, labels: list[str], across: Mask) -> Table:

@@ -9,7 +9,8 @@ import numpy as np
 from epijax.data.tables import names
 from epijax.data.tables.layout import melt
 from epijax.data.tables.options import Options
-from epijax.data.tables.table import Absent, Column, Table, varies_within
+from epijax.data.tables.strata import is_demographic
+from epijax.data.tables.table import Absent, Column, Table, count, group, varies_within
 from epijax.data.tables.timeline import Timeline
 from epijax.data.text import find, fold, listing, quote
 from epijax.errors import InputError
@@ -50,7 +51,7 @@ def find_measures(table: Table, timeline: Timeline, options: Options) -> Measure
     if asked is None and (filled := [each for each in named if each.holds == "numbers"]):
         return table, timeline, {each.name: each.name for each in filled}
     by_death = names.says(timeline.name, names.DEATHS)
-    if asked is None and by_death and not _is_tally(numeric, timeline):
+    if asked is None and by_death and not _is_tally(free, timeline):
         ones = Column.of(ROW_PER_DEATH, ["1"], np.zeros(len(table), int), table.rows)
         return replace(table, columns=(*table.columns, ones)), timeline, {ones.name: ones.name}
     return _unnamed(table, timeline, free, asked, placed)
@@ -72,10 +73,15 @@ def _unnamed(
         return _labelled_rows(table, timeline, plain[0], asked)
     if asked is not None:
         table.column(asked, "--deaths-column")
+    if len(plain) == 1 and names.words(plain[0].name) == "cases":  # of whatever a label says
+        found = _labelled_rows(table, timeline, plain[0], None)
+        if _is_count(found[2][plain[0].name]):
+            return found
     if unclaimed and plain and all(each.named for each in plain):
         generic = [each for each in plain if not subject(each.name)]
         averages = [each for each in plain if names.says(each.name, names.DERIVED)]
         if generic and len(generic) + len(averages) == len(plain):  # "daily" and "cumulative"
+            table, timeline, _ = _labelled_rows(table, timeline, generic[0], None)
             return table, timeline, {each.name: each.name for each in generic}
         repeats = len(np.unique(timeline.last)) < 0.75 * len(table)
         labelled = any(each.holds == "text" for each in free)
@@ -83,7 +89,9 @@ def _unnamed(
             cells = [e for e in free if e in plain or (e.holds == "nothing" and _is_region(e))]
             return _by_column(table, timeline, cells, [each.name for each in cells])
     if spoilt:
-        raise Absent(f"{listing(spoilt)} holds no numbers. Fill it in, or give --deaths-column.")
+        example = next((text for text in table.column(spoilt[0]).texts if text), None)
+        fault = f", but text such as {quote(example)}. Correct it" if example else ". Fill it in"
+        raise Absent(f"{listing(spoilt)} holds no numbers{fault}, or give --deaths-column.")
     if not numeric:
         raise Absent(
             f"There is no column of deaths: {listing(each.name for each in table.columns)} hold no "
@@ -159,12 +167,21 @@ def _coded_regions(table: Table, timeline: Timeline) -> list[Column]:
     return [e for e in cells if e in coded or (_is_region(e) and e.name not in timeline.used)]
 
 
-def _is_tally(numeric: list[Column], timeline: Timeline) -> bool:
+def _is_tally(free: list[Column], timeline: Timeline) -> bool:
     """Whether a table by date of death counts them in a column, or lists them one by one."""
+    numeric = [each for each in free if each.holds == "numbers"]
     counted = any(
         not names.without(each.name, names.FILLER, *_KINDS) for each in numeric if each.named
     )
-    return counted or len(np.unique(timeline.last)) == len(timeline.last)
+    days = group(timeline.last.astype(np.int64))
+    if counted or count(days) == len(days):
+        return True
+    # A tally has one row for a date and group, and has it for most of them; a list has neither.
+    labels = [e for e in free if e.holds == "text" or (e in numeric and _names_places(e))]
+    groups = group(np.zeros_like(days), *(each.codes for each in labels))
+    once = count(group(days, groups)) == len(days)
+    countable = any(_is_region(each) for each in numeric)  # not just ages and codes
+    return countable and once and 4 * len(days) >= count(days) * count(groups)
 
 
 def _regions_in_names(columns: list[Column], asked: str | int | None) -> list[str] | None:
@@ -199,12 +216,17 @@ def _by_column(
         if each in cells or each.holds != "numbers" or each.name in timeline.used
     ]
     unused = [each.name for each in table.columns if each not in kept]
-    table.reading.facts["layout"] = "dates down a column, a column per region" + (
+    each_row = np.arange(len(regions), dtype=np.int32)
+    by_people = is_demographic(Column.of("", regions, each_row, each_row))
+    kind = "age or sex" if by_people else "region"
+    table.reading.facts["layout"] = f"dates down a column, a column per {kind}" + (
         f"; not used: {listing(unused)}" if unused else ""
     )
     index = np.repeat(np.arange(len(table)), len(cells))
-    table = melt(replace(table, columns=tuple(kept)), cells, "region", regions)
-    return table, timeline.take(index), {table.columns[-1].name: description}
+    table = melt(replace(table, columns=tuple(kept)), cells, kind, regions)
+    if description:
+        return table, timeline.take(index), {table.columns[-1].name: description}
+    return _labelled_rows(table, timeline.take(index), table.columns[-1], None)
 
 
 def _labelled_rows(
@@ -235,6 +257,8 @@ def _labelled_rows(
             table = table.take(kept)
             rest = tuple(each for each in table.columns if each.name != label.name)
             return replace(table, columns=rest), timeline.take(kept), {column.name: wanted[0]}
+        if len(label.texts) == 1 and names.says(label.texts[0], names.DEATHS, names.OTHER_MEASURES):
+            name = f"{label.texts[0]} {name}".strip()  # so that cases or rates are remarked on
     if asked is not None:
         table.column(asked, "--deaths-column")
     return table, timeline, {column.name: name}

@@ -18,7 +18,8 @@ def _pattern(whole: str, starts: str = "", within: str = "") -> re.Pattern[str]:
 
 DEATHS = _pattern(
     "dead died dc dchosp dec tote toten mort morts morti morte mortes mortos muertos doden dode "
-    "doda dod mrt mortality mortalite mortalidad mortalita exitus anzahl_tot olum vefat surmad",
+    "doda dod mrt mortality mortalite mortalidad mortalita exitus anzahl_tot olum vefat surmad "
+    "killed num_def",
     "deces decedut deced fallec muerte defunc obito overled overlijden sterfte avlid zgon umrt "
     "zemrel kuol elhunyt halal halott umrl smrt miru mirt смерт умер помер почин θανατ 死亡 사망",
     "death deceas fatalit todesf storben sterbef dodsfal",
@@ -27,18 +28,18 @@ CUMULATIVE = _pattern(
     "cum cumu kum acum to_date todate running so_far bisher",
     "cumul ncumul kumul acumul accumul skumul cumdeath накоп 累",
 )
-TOTAL = _pattern("tot sum summe suma celkem razem yhteensa всего", "total totaal", "gesamt")
+TOTAL = _pattern("tot sum overall summe suma celkem razem yhteensa всего", "total totaal", "gesamt")
 INCIDENT = _pattern(
     "new inc incid incident daily weekly increase change today per_day per_week day week nya nye "
     "neu neue neuer nuovi nuevos nuevas novos novas nowe nove nieuw nieuwe dag dia jour tag "
-    "entries diff delta",
+    "entries diff delta yesterday",
     "newdeath nouve quotid hebdo giornal diari taglich taeglich dagelijk daglig increment новы",
 )
 DERIVED = _pattern(
-    "rate rates ratio % pct per(?!_(?:day|week|dag|tag)) pro(?!_tag) "
+    "rate rates ratio % pct per(?!_(?:day|week|month|date|region|dag|tag)) pro(?!_tag) "
     "100_k 100000 100_000 1_m avg average mean ma 7_d 7_day 7_days 7_tage 14_d 14_day 14_days "
     "last_7 last_14 sum_7_d sum_14_d rolling cfr ifr taux tasa taxa tasso inz share growth log "
-    "lower upper rank",
+    "lower upper rank days_since by_(?:total_)?cases",
     "smooth percent ratedeath permillion excess expected predict forecast project moyenne "
     "inzidenz density",
 )
@@ -57,6 +58,7 @@ QUALIFIERS = _pattern(
     "regist occur estim adjust provision prelim observ esperad attend erwart ospedal krankenh",
 )
 SUBGROUP = _pattern("male males female females men women over under aged urban rural")
+WEEKLY = _pattern("weekly biweekly per_week", "hebdo wochentl woechentl semanal settimanal")
 DEFINITION = _pattern("28_days? 60_days?")
 FILLER = _pattern("n nb no num number count counts of value anzahl antal aantal numero nombre de")
 POPULATION = _pattern(
@@ -73,14 +75,19 @@ DATE = _pattern(
     "date datum",
 )
 WEEK = _pattern(
-    "wk kw uke uge vecka viikko tydzien tyden se", "semaine semana settiman", "week woche"
+    "wk kw uke uge vecka veckonummer viikko tydzien tyden se",
+    "semaine semana settiman",
+    "week woche",
 )
 EPI_WEEK = _pattern("mmwr epi se", "epiweek epidemiolog")
 YEAR = _pattern("year yr jahr annee ano anno jaar ar rok", "sterbejahr meldejahr")
 MONTH = _pattern("month monat mois mes mese maand manad miesiac")
 DAY = _pattern("day tag jour dia giorno dag dzien")
-START = _pattern("from von debut inicio inizio desde van wc week_of", "start begin commenc anfang")
-END = _pattern("end ending ended ends to bis fin fine fim hasta ende eind we", "enddat weekend")
+START = _pattern(
+    "from von debut inicio inizio desde van wc w_c week_of", "start begin commenc anfang"
+)
+END = _pattern("end ending ended ends to bis fin fine fim hasta ende eind we w_e", "enddat weekend")
+BOOKKEEPING = _pattern("as_of", "creat updat modif checked export extract download datenstand")
 
 COUNTRY = _pattern("nation pais paese pays stato staat", "countr")
 PROVINCE = _pattern(
@@ -105,7 +112,7 @@ COORDINATE = _pattern("lat long lon lng latitude longitude")
 KIND = _pattern("type level tipo typ granularite niveau")
 STRATUM = _pattern(
     "group groupe gruppe grupo cause causes category setting disease variant unit indicator "
-    "variable measure metric model scenario version race",
+    "variable measure metric model scenario version race series",
     "ethnic vaccin",
 )
 AGE = _pattern("age ages edad eta idade wiek vek", "agegr alter alder leeftijd faixa etari")
@@ -120,6 +127,7 @@ EVERYTHING = _pattern(
 
 @functools.lru_cache(maxsize=4096)
 def words(name: str) -> str:
+    name = re.sub(r"\bDC\b", "Columbia", name)  # the district; French deaths are "dc"
     return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name))
 
 
@@ -137,6 +145,7 @@ def without(name: str, *patterns: re.Pattern[str]) -> str:
 
 def is_place(name: str) -> bool:
     other = says(name, DEATHS, OTHER_MEASURES, POPULATION, COORDINATE, KIND, AGE, SEX, REMARK)
+    other |= says(name, STRATUM) and without(name, STRATUM) == "name"  # as in "cause_name"
     return says(name, COUNTRY, PROVINCE, COUNTY, PLACE) and not other
 
 

@@ -1,6 +1,5 @@
 """Which region each row belongs to."""
 
-import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +21,7 @@ from epijax.data.tables.table import (
     group,
     varies_within,
 )
-from epijax.data.text import listing, quote
+from epijax.data.text import fold, listing, quote
 
 ONLY_REGION = "all"
 
@@ -149,7 +148,8 @@ def _fill_down(column: Column, days: Keys, known: list[Column], table: Table) ->
     """A name written once at the top of its block, as merged cells are saved."""
     given = column.ids != 0
     once = given.sum() == len(column.words) - 1 and given[0] and given.mean() < 0.5
-    if not once or len([each for each in known if each is not column]) or table.value:
+    others = [each for each in known if each.ids.all() and len(each.words) > 1]
+    if not once or others or table.value:
         return column
     filled = replace(column, ids=column.ids[np.flatnonzero(given)][np.cumsum(given) - 1])
     if count(group(filled.codes, days)) < len(days):
@@ -228,7 +228,7 @@ def _clashing(titles: list[str], key: Keys, days: Keys) -> set[str]:
 
 
 def _spelling(title: str) -> str:
-    return unicodedata.normalize("NFKC", title).casefold().rstrip(".") or title
+    return fold(title) or title
 
 
 def _merge_spellings(
@@ -246,7 +246,7 @@ def _merge_spellings(
     commonest: dict[str, int] = {}
     for index in np.argsort(-np.bincount(key), kind="stable"):
         commonest.setdefault(identities[index], int(index))
-    kept = sorted(commonest.values(), key=lambda index: (lowered[index], titles[index]))
+    kept = sorted(commonest.values(), key=lambda index: (titles[index].casefold(), titles[index]))
     position = {identities[index]: place for place, index in enumerate(kept)}
     pairs = zip(titles, identities, strict=True)
     if respelt := [title for title, own in pairs if title != titles[commonest[own]]]:

@@ -109,9 +109,10 @@ def _divide(records: Records, options: Options, listed: bool) -> Records:
     if count(slot) == len(slot) and not listed:
         return records
     # A list of deaths may have a column of ones, or of ones and zeros for cases that died or not.
-    listed |= (
-        bool(np.isin(lead, (0, 1)).all()) and count(slot) < 0.8 * len(slot) and bool(lead.any())
-    )
+    # Small counts look alike, but have the same rows on every date.
+    flags = np.isin(lead, (0, 1)).all() and lead.any() and count(slot) < 0.8 * len(slot)
+    totals = any(names.says(title, names.CUMULATIVE) for title in records.titles.values())
+    listed |= bool(flags and not totals and (lead.all() or np.ptp(np.bincount(slot)) > 0))
     if listed:
         table.reading.notes.append("Each row was read as one person, and the deaths were counted.")
         return replace(records, by_people=True, listed=True)

@@ -14,6 +14,7 @@ from epijax.errors import InputError
 
 # A running total that opens no higher than this is the start of its epidemic, not a backlog.
 _OPENING = 5
+_CODES = (-99, -999, -9999, 999, 9999, 99999)  # how statistical packages mark a missing value
 
 
 def to_regions(records: Records, name: str, cumulative: bool) -> list[RegionCounts]:
@@ -21,7 +22,8 @@ def to_regions(records: Records, name: str, cumulative: bool) -> list[RegionCoun
     records.table.record(np.isnan(values), "no value")
     rows = sum_parts(records, values, cumulative)
     # A table by age or by person that never has a zero has left its zeros out.
-    sparse = records.listed or (records.by_people and not cumulative and bool((values != 0).all()))
+    by_row = records.by_people and records.table.value is None
+    sparse = records.listed or (by_row and not cumulative and bool((values != 0).all()))
     starting = names.says(records.timeline.name, names.START)
     common = _step(np.unique(rows["last"].to_numpy("datetime64[D]")))
     regions, steps, gaps = [], set(), 0
@@ -145,5 +147,10 @@ def _remark(
         reading.notes.append("The table lists no zeros, so dates without a row have no deaths.")
     if gaps:
         reading.notes.append(f"No count covers {plural(gaps, 'day')}: unobserved, not zero.")
+    coded = np.isin(values, _CODES)
+    if coded.any() and np.abs(values[coded]).max() > 5 * np.nanmax(values[~coded], initial=0):
+        reading.notes.append(
+            f"{values[coded][0]:.0f} was read as a count; if it means no value, leave it empty."
+        )
     if (values[~np.isnan(values)] % 1 != 0).any():
         reading.notes.append("Some deaths are not whole numbers: they may be averages or rates.")

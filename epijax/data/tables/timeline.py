@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from string import digits
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ from epijax.data.tables.options import Options
 from epijax.data.tables.table import Absent, Column, Table, firsts, group
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
+
+_WEEK_START = r"(?:w/?[cb]|week (?:of|commencing|beginning|starting))\b.*"
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,18 @@ def find_timeline(table: Table, options: Options) -> Timeline:
             table.reading.facts["not used"] = f"{listing(rivals)}; --date-column chooses"
     label = "in the header" if table.value else quote(column.name)
     table.reading.facts["dates"] = label + (f" ({dates.style})" if dates.style else "")
-    parts_of_dates = [each for each in table.columns if table.value is None and _is_date_part(each)]
+    if _is_early_serial(column, dates):
+        table.reading.notes.append(
+            f"The numbers in {quote(column.name)} were read as Excel's dates, which start on "
+            f"{np.nanmin(dates.last)}. If they are R's or Stata's, save them as text."
+        )
+    if matches(column.words, _WEEK_START).mean() > 0.5:
+        dates = dates._replace(last=dates.first + np.timedelta64(6, "D"))
+    parts_of_dates = [
+        each
+        for each in table.columns
+        if table.value is None and _is_date_part(each) and not _is_region_code(each)
+    ]
     used = frozenset(each.name for each in (*found, *chosen, *parts_of_dates))
     return Timeline(dates.first, dates.last, column.name, used)
 
@@ -67,13 +81,37 @@ def _holds_dates(column: Column, date_format: str | None) -> bool:
     counts = names.says(
         column.name, names.DEATHS, names.OTHER_MEASURES, names.POPULATION, names.CODE
     )
-    if column.holds != "numbers" or counts or names.is_place(column.name):
+    if (
+        column.holds != "numbers"
+        or counts
+        or names.is_place(column.name)
+        or _is_region_code(column)
+    ):
         return False
     if names.says(column.name, names.DATE, names.WEEK):
-        shape = r"(?:[3-9]\d{3}|\d{5}|\d{8}|\d{10}|\d{13})(?:[.,]\d+)?"
+        shape = r"(?:[3-9]\d{3}|\d{5}|\d{8}|\d{10}|\d{13}|\d{16}|\d{19})(?:[.,]\d+)?"
         shape += r"|\d{6}" if names.says(column.name, names.WEEK) else ""
         return bool(matches(column.words, shape).mean() >= 0.5)
     return is_day_number_run(sample)
+
+
+def _is_region_code(column: Column) -> bool:
+    """Whether "SE" heads the counts of Sweden or Sergipe, and not epidemiological weeks."""
+    if column.name != "SE" or column.holds != "numbers":
+        return False
+    if matches(column.words, r"(?:(?:19|20)\d\d[0-5]\d)?").all():
+        return False
+    if not matches(column.words, r"(?:[1-5]?\d|0\d)?").all():
+        return True
+    weeks = column.numbers(None)
+    steps = np.abs(np.diff(weeks))
+    return bool((weeks == 0).any() or np.mean((steps <= 1) | (steps >= 51)) < 0.9)
+
+
+def _is_early_serial(column: Column, dates: Dates) -> bool:
+    """R counts days from 1970 and Stata from 1960, so their 2020 is Excel's 1950 or 1960."""
+    serial = matches(column.words, r"\d{5}").mean() > 0.5
+    return bool(serial and np.nanmax(dates.last) < np.datetime64("1975"))
 
 
 def _is_daily(column: Column) -> bool:
@@ -97,9 +135,11 @@ def _likeliest(found: list[Column]) -> list[Column]:
     signs = (
         lambda column: len(column.words) > 1,  # not the date of the export
         _is_daily,
+        lambda column: not names.says(column.name, names.BOOKKEEPING),
         lambda column: column.holds == "dates" or names.says(column.name, names.DATE, names.WEEK),
         lambda column: names.says(column.name, names.DEATHS),
-        lambda column: column.named and not names.without(column.name, names.DATE),
+        # A heading that is repeated, as in tables side by side, has been given a number.
+        lambda column: column.named and not names.without(column.name, names.DATE).strip(digits),
     )
     for sign in signs:
         found = [column for column in found if sign(column)] or found
@@ -129,22 +169,34 @@ def _choose(read: dict[Column, Dates], table: Table) -> tuple[Column, Dates]:
 
 def _from_parts(table: Table) -> Column | None:
     """A date put together from columns for the year and either month and day, or week."""
-    numbers = [each for each in table.columns if each.holds == "numbers" and _is_date_part(each)]
+    units = [each for each in table.columns if _is_date_part(each)]
+    numbers = [each for each in units if each.holds == "numbers"]
+    numbers += [e for e in units if e.holds == "text" and _part(e.text(0)).isdecimal()]
     year, month, day, week = (
         next((each for each in numbers if names.says(each.name, unit)), None)
         for unit in (names.YEAR, names.MONTH, names.DAY, names.WEEK)
     )
+    weekday = day if day and matches(day.words, "[1-7]?").all() else None
     for form, parts in (
         ("{}-{}-{}", (year, month, day)),
+        ("{}-W{}-{}", (year, week, weekday)),
         ("{}-W{}", (year, week)),
         ("{}-{}", (year, month)),
     ):
         if len(given := [part for part in parts if part]) == len(parts):
             key = group(*(part.codes for part in given))
-            cells = [[part.text(row).removesuffix(".0") for part in given] for row in firsts(key)]
+            cells = [[_part(part.text(row)) for part in given] for row in firsts(key)]
             texts = [form.format(*row) if all(map(str.isdecimal, row)) else "" for row in cells]
             return Column.of(" + ".join(part.name for part in given), texts, key, table.rows)
     return None
+
+
+def _part(text: str) -> str:
+    """The number in "12.0", "Week 12" or "December"."""
+    if number := re.fullmatch(r"(?:[^\W\d]+[ -]?)?(\d+)(?:\.0)?", text):
+        return number[1]
+    month = split(f"{text} 2000") if text.rstrip(".").isalpha() else None
+    return str(month.b) if month and month.form == "month" else text
 
 
 def _no_dates(table: Table, column: Column | None = None) -> str:
