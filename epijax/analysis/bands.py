@@ -11,6 +11,7 @@ from jaxtyping import Float
 
 from epijax.errors import EpijaxWarning, InputError
 from epijax.inference import Fit, RegionFit
+from epijax.inference.fitted import require_fit
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 # Bands from a smaller share of the draws would describe those few, not the posterior.
@@ -112,8 +113,7 @@ def over_regions(
     **attrs: Any,
 ) -> xr.Dataset:
     """Stack each region's result, and warn once of its notes. A region with none is skipped."""
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected a Fit, from ej.fit or ej.load, not {type(fit).__name__}.")
+    require_fit(fit)
     names = [regions] if isinstance(regions, str) else fit.regions if regions is None else regions
     results, notes = {}, []
     for name in dict.fromkeys(names):

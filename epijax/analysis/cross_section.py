@@ -20,6 +20,7 @@ from epijax.compartments import SEIHR, SEIR, SIHR, SIR, CompartmentModel
 from epijax.compartments.base import require
 from epijax.errors import InputError
 from epijax.inference import Fit, RegionFit
+from epijax.inference.fitted import require_fit
 
 # The centre and scale of each variable's bins.
 _VARIABLES = {"growth_rate": (0.0, 0.05), "rt": (1.0, 0.25), "transmission": (1.0, 0.25)}
@@ -107,6 +108,7 @@ def cross_section(
     half_life_from: int = 0,
 ) -> xr.Dataset:
     """The growth rate, Rt and β/γ of all fitted regions pooled; see `CrossSection`."""
+    require_fit(fit)
     pool = CrossSection(
         model, draws=draws, supported_only=supported_only, half_life_from=half_life_from
     )

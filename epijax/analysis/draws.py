@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import math
 import numbers
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import equinox as eqx
@@ -19,6 +19,7 @@ from epijax.curves import Curve
 from epijax.errors import InputError
 from epijax.inference import RegionFit
 from epijax.inference.compiled import compiled
+from epijax.inference.settings import check_whole
 
 NO_POPULATION = (
     "The population is unknown, so there are deaths, growth and Rt only. For compartments, β/γ "
@@ -206,6 +207,15 @@ def checked_scenario(scenario: Any) -> Scenario:
     return scenario
 
 
+def checked_scenarios(scenarios: Iterable[Any]) -> list[Scenario]:
+    """Each scenario once. Tables tell them apart by label alone."""
+    by_label: dict[str, Scenario] = {}
+    for scenario in map(checked_scenario, scenarios):
+        if not eqx.tree_equal(by_label.setdefault(scenario.label, scenario), scenario):
+            raise InputError(f"Two scenarios have the label {scenario.label!r}; give each its own.")
+    return list(by_label.values())
+
+
 def checked_delay(delay: Any) -> float:
     if not isinstance(delay, numbers.Real) or not abs(float(delay)) <= LONGEST_HORIZON:
         raise InputError(f"delay must be a number of days within ±{LONGEST_HORIZON}, not {delay}.")
@@ -213,6 +223,4 @@ def checked_delay(delay: Any) -> float:
 
 
 def require_whole(name: str, value: Any, most: float = LONGEST_HORIZON) -> None:
-    if not isinstance(value, numbers.Integral) or not 1 <= int(value) <= most:
-        limit = "1 or more" if math.isinf(most) else f"from 1 to {most}"
-        raise InputError(f"{name} must be a whole number, {limit}, not {value!r}.")
+    check_whole(name, value, 1, most)

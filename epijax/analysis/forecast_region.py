@@ -1,6 +1,5 @@
 """One region's coming weekly reports, drawn through the observation model that was fitted."""
 
-import hashlib
 import math
 
 import jax
@@ -15,6 +14,7 @@ from epijax.data import RegionCounts
 from epijax.data.region import DAY
 from epijax.inference import RegionFit
 from epijax.inference.compiled import compiled, in_chunks
+from epijax.inference.region import seeded
 from epijax.noise import Noise, Reports
 
 _CURVES, _PATHS, _CHUNK = 1000, 4000, 500
@@ -33,9 +33,7 @@ def coming_reports(
 
     `history` holds the reports that were fitted, and may go further back.
     """
-    # Seeded by the data, so that neither a region's name nor its neighbours change its numbers.
-    content = hashlib.sha256(region.counts.deaths.astype("<f8").tobytes()).digest()
-    rng = np.random.default_rng([seed, int.from_bytes(content)])
+    rng = seeded(seed, region.counts.deaths)
     # The window may end in zeros that the fit read as not yet reported.
     observed = region.check().tail(8)
     fitted_to, known_to = np.datetime64(observed["last"].iloc[-1], "D"), history.last[-1]

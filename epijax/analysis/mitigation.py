@@ -96,6 +96,11 @@ def _plan(
     return best_plan(model, chunk.draws.take(rows).rates, state, limits)
 
 
+def cutting_days(cuts: np.ndarray) -> np.ndarray:
+    """The days that count as mitigation: the optimiser leaves specks of cuts on others."""
+    return cuts > max(0.05 * cuts.max(initial=0), 1e-9)
+
+
 def _compare(paths: list[xr.Dataset], plan: Scenario, limits: Limits) -> xr.Dataset:
     drawn = {str(name): np.stack([one[name].values for one in paths]) for name in paths[0]}
     total = drawn["cumulative_deaths"][:, -1]
@@ -112,7 +117,7 @@ def _compare(paths: list[xr.Dataset], plan: Scenario, limits: Limits) -> xr.Data
         start, spent = plan.start, plan.length * (plan.level - plan.during)
     else:
         cuts = limits.level - plan.values  # type: ignore[attr-defined]
-        begun = np.flatnonzero(cuts > max(0.05 * cuts.max(), 1e-9))
+        begun = np.flatnonzero(cutting_days(cuts))
         start, spent = begun[0] if len(begun) else np.nan, cuts.sum()
     peaks = outcomes["peak_prevalence"][1]
     # The plan meets the cap to within the optimiser's last steps.

@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float
 from scipy.integrate import cumulative_trapezoid
 
 from epijax.analysis.bands import Bands, left_out, over_regions
-from epijax.analysis.draws import NO_POPULATION, checked_model, checked_scenario, require_whole
+from epijax.analysis.draws import NO_POPULATION, checked_model, checked_scenarios, require_whole
 from epijax.analysis.paths import region_paths
 from epijax.compartments import (
     SIR,
@@ -29,7 +29,7 @@ from epijax.compartments import (
     peak_prevalence,
     solve,
 )
-from epijax.compartments.base import State, as_arrays
+from epijax.compartments.base import State, as_arrays, is_distribution
 from epijax.errors import InputError
 from epijax.inference import Fit, RegionFit
 
@@ -64,15 +64,15 @@ def compare_scenarios(
     """
     model = checked_model(model)
     require_whole("horizon", horizon)
-    chosen = [checked_scenario(scenario) for scenario in scenarios]
-    by_label = {scenario.label: scenario for scenario in chosen}
-    if not chosen or len(by_label) < len(chosen):
-        raise InputError("Give at least one scenario, and no two with the same label.")
+    if not (chosen := checked_scenarios(scenarios)):
+        raise InputError("Give at least one scenario.")
+    if uncertain := [name for name, rate in model.parameters.items() if is_distribution(rate)]:
+        raise InputError(f"These runs have no bands: give one {uncertain[0].replace('_', ' ')}.")
     times = np.arange(horizon * _STEPS_A_DAY + 1) / _STEPS_A_DAY
     with jax.enable_x64(True):
         state = model.initial_state(infected=infected, recovered=recovered)
         runs = [_run(model, state, scenario, times) for scenario in chosen]
-    together = xr.concat(runs, "scenario").assign_coords(scenario=list(by_label))
+    together = xr.concat(runs, "scenario").assign_coords(scenario=[one.label for one in chosen])
     return together.assign_attrs(model=model.name)
 
 

@@ -24,7 +24,6 @@ def _option(flags: str, metavar: str | None, description: str) -> Any:
     )
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help=_FILE_HELP, show_default=False)]
 FileOrDemo = Annotated[
     str | None,
     typer.Argument(metavar="[FILE]", help=f"{_FILE_HELP} Without it, the simulated demo."),
@@ -122,18 +121,11 @@ def load_counts(
     return counts
 
 
-def with_counts(
-    *, demo: bool = False, quiet: bool = False
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command FILE and the input options in place of its first parameter, the `Counts`.
-
-    With `demo`, FILE may be left out.
-    """
+def with_counts(*, quiet: bool = False) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command FILE and the input options in place of its first parameter, the `Counts`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         file, *options, _ = inspect.signature(load_counts).parameters.values()
-        if not demo:
-            file = file.replace(annotation=File, default=file.empty)
         _, *own = inspect.signature(command).parameters.values()
         parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (file, *own, *options)]
 

@@ -103,8 +103,10 @@ def with_model(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def parse_model(model: str = "sir", **rates: str | float | None) -> "CompartmentModel":
-    """The model that --model names, with each rate that is not None."""
+def parse_model(
+    model: str = "sir", kept: dict[str, Any] | None = None, **rates: str | float | None
+) -> "CompartmentModel":
+    """The model that --model names, with each rate that is not None, and else those `kept`."""
     from epijax.compartments import SEIHR, SEIR, SIHR, SIR
 
     models = {kind.name.lower(): kind() for kind in (SIR, SEIR, SIHR, SEIHR)}
@@ -114,7 +116,8 @@ def parse_model(model: str = "sir", **rates: str | float | None) -> "Compartment
     for name in given.keys() - chosen.parameters.keys():
         having = " or ".join(key for key, other in models.items() if name in other.parameters)
         raise InputError(f"{_flag(name)} has no meaning in {chosen.name}; use --model {having}.")
-    parsed = {name: _parse_rate(_flag(name), text) for name, text in given.items()}
+    parsed = {name: rate for name, rate in (kept or {}).items() if name in chosen.parameters}
+    parsed |= {name: _parse_rate(_flag(name), text) for name, text in given.items()}
     try:
         return chosen.replace(**parsed)
     except InputError as error:

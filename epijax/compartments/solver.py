@@ -65,6 +65,8 @@ def solve(
     if any(map(is_distribution, model.parameters.values())):
         raise InputError("solve takes one value of each rate; use vmap over model.per_draw(n).")
     require("times", times, "in increasing order", lambda t: np.diff(t, prepend=t[0]) >= 0)
+    if isinstance(solver, diffrax.AbstractImplicitSolver):
+        raise InputError("solver must be an explicit one, such as diffrax.Dopri5().")
     if substeps is None:
         known = concrete("times", times)
         substeps = 2 if known is None else max(math.ceil(2 * np.diff(known).max(initial=0)), 1)

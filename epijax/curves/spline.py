@@ -87,19 +87,19 @@ class SplinePrior(CurvePrior):
     name: ClassVar[str] = "spline"
     hierarchical: ClassVar[bool] = True
 
-    def spacing(self, window: Window) -> int:
+    def _spacing(self, window: Window) -> int:
         """Days between knots: at most one to two reports once those are weekly sums."""
         return 7 if window.padded_days <= 200 else 14
 
     def size(self, window: Window) -> int:
-        return 2 + _count(window.padded_days, self.spacing(window))
+        return 2 + _count(window.padded_days, self._spacing(window))
 
     def curve(self, z: Float[Array, " size"], window: Window) -> Spline:
-        return Spline(z[2:] + jnp.log(window.level), self.spacing(window))
+        return Spline(z[2:] + jnp.log(window.level), self._spacing(window))
 
     def _steps(self, z: Array, window: Window) -> tuple[Array, Array, np.ndarray, Array]:
         """For growth from knot to knot: persistence, shock size, its profile, and what is used."""
-        spacing = self.spacing(window)
+        spacing = self._spacing(window)
         knot = np.arange(len(z) - 4)
         persistence = jnp.exp(-spacing / (_MEMORY_DAYS * jnp.exp(0.7 * z[1])))
         log_shock = np.log(_DAILY_SHOCK * spacing**0.5) + 0.45 * z[0]
@@ -108,7 +108,7 @@ class SplinePrior(CurvePrior):
 
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
         persistence, log_shock, early, used = self._steps(z, window)
-        spacing = self.spacing(window)
+        spacing = self._spacing(window)
         growth = jnp.diff(z[2:]) / spacing
         shocks = (growth[1:] - persistence * growth[:-1]) / early * jnp.exp(-log_shock)
         # Coefficients past the window are left standard normal, apart from all the others.
@@ -124,7 +124,7 @@ class SplinePrior(CurvePrior):
     def starts(
         self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
     ) -> Float[np.ndarray, "start size"]:
-        spacing = self.spacing(window)
+        spacing = self._spacing(window)
         centres = (np.arange(self.size(window) - 2) - 2) * spacing
         coefficients = np.interp(centres, np.arange(len(rough)), np.log(rough / window.level))
         coefficients[_count(len(rough), spacing) :] = 0

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from concurrent import futures
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from epijax.data import RegionCounts
-from epijax.errors import InputError
+from epijax.errors import EpijaxWarning, InputError
 from epijax.inference.region import failure, fit_region
 from epijax.inference.result import RegionFit
 from epijax.inference.settings import Settings
@@ -75,6 +76,12 @@ def on_cluster(
         return
     from distributed import as_completed
 
+    if not client.nthreads():
+        warnings.warn(
+            "The cluster has no workers, so nothing is fitted until one joins (`dask worker`).",
+            EpijaxWarning,
+            stacklevel=2,
+        )
     running = {client.submit(_fit_on_worker, c, settings, pure=False): c for c in regions}
     try:
         for future in as_completed(running, loop=client.loop):

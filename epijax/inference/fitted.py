@@ -110,6 +110,11 @@ class Fit(Mapping[str, RegionFit]):
         return f"<p><b>{html.escape(self._title())}</b>{more}</p>{table}"
 
 
+def require_fit(fit: Any) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a Fit, from ej.fit or ej.load, not {type(fit).__name__}.")
+
+
 def load(folder: str | Path) -> Fit:
     """Open what `Fit.save` or `epijax run` wrote. A large run stays on disk until it is used."""
     manifest = read_manifest(Path(folder))

@@ -12,6 +12,8 @@ _SUPPORT_DEATHS, _SUPPORT_DAYS = 10, 14
 _LEVEL_TOLERANCE = 0.1
 # Past this factor the reports and the curve are not measuring the same thing.
 _LARGEST_FACTOR = 4.0
+#: The report looks for these words in stored notes, so they must not change.
+DISTRUST = "distrust today's Rt"
 
 
 def supported_days(observations: Observations) -> NDArray[np.bool_]:
@@ -68,7 +70,7 @@ def predictive_notes(observations: Observations, ranks: NDArray[np.float64]) -> 
     recent = ranks[observations.bounds[1] >= observations.days - 14]
     if len(recent) and abs(recent.mean() - 0.5) > 3 / np.sqrt(12 * len(recent)):
         side = "below" if recent.mean() > 0.5 else "above"
-        notes.append(f"The curve runs {side} the last two weeks' reports: distrust today's Rt.")
+        notes.append(f"The curve runs {side} the last two weeks' reports: {DISTRUST}.")
     return notes
 
 

@@ -97,11 +97,11 @@ class Observations:
 
 
 def observe(
-    counts: RegionCounts, threshold: float, *, as_reported: bool = False, weekly: bool = False
+    counts: RegionCounts, threshold: float, *, as_reported: bool = False
 ) -> tuple[Observations, list[str]]:
     """The window from the report that reached `threshold` deaths, and notes on what was pooled.
 
-    `as_reported` takes zeros at face value, as the papers do; `weekly` pools every week.
+    `as_reported` takes zeros at face value, as the papers do.
     """
     reached = np.flatnonzero(counts.cumulative >= threshold)
     if not len(reached):
@@ -136,7 +136,7 @@ def observe(
         np.array([s.deaths for s in kept]),
         counts.before + earlier,
     )
-    if weekly or days > DAILY_LIMIT:
+    if days > DAILY_LIMIT:
         return _pool_weeks(observations, np.ones(days, bool)), notes
     if as_reported:
         return observations, notes

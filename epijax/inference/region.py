@@ -42,11 +42,15 @@ def failure(counts: RegionCounts, error: BaseException) -> RegionFit:
     return RegionFit(counts, "failed", (f"The fit failed. {cause[:500]}", *counts.notes))
 
 
+def seeded(seed: int, deaths: np.ndarray) -> np.random.Generator:
+    """Seeded by the data, so that neither a region's name nor its neighbours change its numbers."""
+    content = hashlib.sha256(deaths.astype("<f8").tobytes()).digest()
+    return np.random.default_rng([seed, int.from_bytes(content)])
+
+
 def _fit(counts: RegionCounts, settings: Settings) -> Procedure[RegionFit]:
     observations, notes = observe(counts, settings.threshold, as_reported=settings.paper)
-    # Seeded by the data, so that neither a region's name nor its neighbours change its numbers.
-    content = hashlib.sha256(observations.deaths.astype("<f8").tobytes()).digest()
-    rng = np.random.default_rng([settings.seed, int.from_bytes(content)])
+    rng = seeded(settings.seed, observations.deaths)
 
     def mode_of(prior: CurvePrior) -> Mode:
         posterior = Posterior.of(prior, observations, settings.regimes, settings.paper)

@@ -41,8 +41,12 @@ def run_here(procedure: Procedure[T]) -> T:
         request = next(procedure)
         while True:
             legs = (Leg(*leg) for leg in zip(*request.legs, strict=True))
-            traces = [_run_leg(request.posterior, request.geometry, leg) for leg in legs]
-            request = procedure.send(Trace(*map(np.stack, zip(*traces, strict=True))))
+            try:
+                traces = [_run_leg(request.posterior, request.geometry, leg) for leg in legs]
+            except Exception as error:
+                request = procedure.throw(error)
+            else:
+                request = procedure.send(Trace(*map(np.stack, zip(*traces, strict=True))))
     except StopIteration as finished:
         return finished.value
 
@@ -54,7 +58,6 @@ class Sample:
     draws: Draws
     trace: Trace
     diagnostics: Diagnostics
-    gradients: int
 
 
 class _Chains:
@@ -109,10 +112,10 @@ def _join(traces: list[Trace]) -> Trace:
     return jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *traces)
 
 
-def _judge(posterior: Posterior, trace: Trace, gradients: int) -> Sample:
+def _judge(posterior: Posterior, trace: Trace) -> Sample:
     draws = unpack(posterior, np.asarray(trace.z))
     quantities = np.concatenate([draws.log_deaths, draws.growth], axis=-1)
-    return Sample(draws, trace, diagnose(quantities, int(trace.diverging.sum())), gradients)
+    return Sample(draws, trace, diagnose(quantities, int(trace.diverging.sum())))
 
 
 def sample(
@@ -129,7 +132,7 @@ def sample(
     for target in targets:
         yield from state.advance(40, target)
         trace = yield from state.advance(draws)
-        result = _judge(mode.posterior, trace, state.gradients)
+        result = _judge(mode.posterior, trace)
         for _ in range(_MOST_EXTENSIONS):
             verdict = result.diagnostics
             if verdict.ok or state.gradients + trace.n_steps.sum() > budget:
@@ -139,7 +142,7 @@ def sample(
             if target < targets[-1] and (held or not verdict.smooth or verdict.rhat > 1.04):
                 break
             trace = _join([trace, (yield from state.advance(trace.lp.shape[1] // 2))])
-            result = _judge(mode.posterior, trace, state.gradients)
+            result = _judge(mode.posterior, trace)
         if result.diagnostics.ok or state.gradients + trace.n_steps.sum() > budget:
             break
         state.adapt(trace, 4 + 0.1 * len(mode.z), use_gradients=not state.bent)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -68,6 +69,7 @@ def claim(folder: str | Path) -> Iterator[Path]:
                 f"{folder} holds files that are not an epijax run ({listing(foreign, limit=3)}), "
                 "so nothing was written. Name a new or empty folder."
             )
+    new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
     # The system frees this lock when its process dies, so a killed run never blocks the next.
     lock = filelock.FileLock(folder.resolve() / _LOCK, blocking=False, is_singleton=True)
@@ -81,6 +83,9 @@ def claim(folder: str | Path) -> Iterator[Path]:
         yield folder
     finally:
         lock.release()
+        # A refused command leaves no empty folder behind.
+        if new and [path.name for path in folder.glob("*")] in ([], [_LOCK]):
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def fingerprint(counts: RegionCounts, settings: Settings) -> str:
@@ -100,8 +105,13 @@ class Store(Mapping[str, RegionFit]):
     def open(cls, folder: Path, manifest: dict[str, Any]) -> "Store":
         store = cls(folder, manifest["regions"])
         if (folder / _UNFITTED).exists():
-            with (folder / _UNFITTED).open(encoding="utf-8") as lines:
-                regions = [region_from(json.loads(line)) for line in lines]
+            try:
+                with (folder / _UNFITTED).open(encoding="utf-8") as lines:
+                    regions = [region_from(json.loads(line)) for line in lines]
+            except (ValueError, KeyError, TypeError):
+                raise InputError(
+                    f"{folder / _UNFITTED} is damaged. Run the same command again to rewrite it."
+                ) from None
             store.unfitted = {region.name: region for region in regions}
         finished = {n: f for n, f in store.fingerprints.items() if store._holds(n)}
         if missing := [name for name in store if name not in finished]:
@@ -140,11 +150,21 @@ class Store(Mapping[str, RegionFit]):
             if self.fingerprints.get(name) != mark
         ]
         aside = self.folder / "superseded"
-        (aside / "posterior").mkdir(parents=True, exist_ok=True)
+        for folder in (aside, self.folder):
+            (folder / "posterior").mkdir(parents=True, exist_ok=True)
+        # Going back to the earlier command, after a mistaken one, gets its regions back.
+        earlier = Store(aside, self.fingerprints)
+        returning = {
+            name: earlier._path(name).replace(earlier._path(name).with_suffix(".returning"))
+            for name in self
+            if earlier.reusable(name)
+        }
         _write_manifest(aside, old)
         for path in (*(self.folder / name for name in _DERIVED), *map(self._path, stale)):
             if path.exists():
                 path.replace(aside / path.relative_to(self.folder))
+        for name, path in returning.items():
+            path.replace(self._path(name))
         warnings.warn(
             f"The data, regions or settings have changed since the run in {self.folder}. What no "
             "longer matches was moved to its superseded/ folder.",

@@ -67,10 +67,11 @@ def on_devices(
     waiting = (region_procedure(counts, settings) for counts in regions)
     live: dict[Procedure[RegionFit], Request] = {}
 
-    def advance(procedure: Procedure[RegionFit], trace: Any) -> Iterator[RegionFit]:
+    def advance(procedure: Procedure[RegionFit], reply: Any) -> Iterator[RegionFit]:
+        resume: Any = procedure.throw if isinstance(reply, Exception) else procedure.send
         try:
             with jax.default_device(_host()):
-                live[procedure] = procedure.send(trace)
+                live[procedure] = resume(reply)
         except StopIteration as finished:
             live.pop(procedure, None)
             yield finished.value
@@ -84,6 +85,10 @@ def on_devices(
         for procedure, request in live.items():
             alike[signature(request)].append(procedure)
         group = max(alike.values(), key=len)
-        traces = _sharded()(stack([live[procedure] for procedure in group], size, parallel))
-        for index, procedure in enumerate(group):
-            yield from advance(procedure, jax.tree.map(itemgetter(index), traces))
+        try:
+            traces = _sharded()(stack([live[procedure] for procedure in group], size, parallel))
+            replies = [jax.tree.map(itemgetter(index), traces) for index in range(len(group))]
+        except Exception as error:
+            replies = [error] * len(group)
+        for procedure, reply in zip(group, replies, strict=True):
+            yield from advance(procedure, reply)

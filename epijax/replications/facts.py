@@ -52,6 +52,6 @@ def run(study: Study) -> pd.DataFrame:
     add_cross_section(page, fit, sections)
     add_fit(page, fit)
     for name in [name for name in _EXAMPLES if name in fit.fitted] or fit.fitted[:1]:
-        page.figure(f"{name}-deaths", plot.deaths, fit, name)
-        page.figure(f"{name}-growth_rate", plot.estimates, fit, name, "growth_rate")
+        page.figure("deaths", plot.deaths, fit, name, of=name)
+        page.figure("growth_rate", plot.estimates, fit, name, "growth_rate", of=name)
     return comparison

@@ -1,5 +1,7 @@
 """Tables 1 to 4, the other delays and the phase diagrams of the paper on scenarios."""
 
+from typing import Any
+
 import pandas as pd
 
 from epijax.analysis.decomposition import decompose
@@ -142,7 +144,7 @@ def _totals(by_region: dict[str, Fit]) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _draw(page: Handout, fit: Fit, name: str) -> None:
-    options = {"model": _model(name), "horizon": 2 * len(fit[name].dates)}
+    options: dict[str, Any] = {"model": _model(name), "horizon": 2 * len(fit[name].dates)}
     page.heading(name)
     page.figure("deaths", plot.deaths, fit, name)
     page.figure("rt", plot.estimates, fit, name, model=options["model"])

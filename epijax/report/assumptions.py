@@ -27,7 +27,7 @@ class Assumptions:
         draws.require_whole("horizon", horizon)
         return cls(
             draws.checked_model(model),
-            tuple(map(draws.checked_scenario, several(scenarios))),
+            tuple(draws.checked_scenarios(several(scenarios))),
             tuple(filter(None, dict.fromkeys(map(draws.checked_delay, several(delays))))),
             int(horizon),
         )

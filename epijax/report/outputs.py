@@ -15,6 +15,7 @@ from epijax.errors import InputError
 from epijax.inference import Fit
 from epijax.inference.backends import cores
 from epijax.inference.files import atomic
+from epijax.inference.fitted import require_fit
 from epijax.inference.settings import check_whole
 from epijax.inference.store import annotate, claim, read_manifest
 from epijax.report import tables
@@ -50,8 +51,7 @@ def write_outputs(
     The folder must be new, empty or one that epijax wrote. Its files are replaced only when all
     the new ones are written. `progress` gets (regions done, regions in all, the latest's name).
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected a Fit, from ej.fit or ej.load, not {type(fit).__name__}.")
+    require_fit(fit)
     assumptions = Assumptions.checked(model, scenarios, delays, horizon)
     threads = cores() if workers is None else check_whole("workers", workers, 1, 1024)
     with claim(folder) as claimed:

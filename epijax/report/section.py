@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from epijax.analysis.region import RegionPaths, ScenarioPaths
 from epijax.inference import RegionFit
+from epijax.inference.flags import DISTRUST
 from epijax.report import charts, svg
 from epijax.report.chart import Chart
 
@@ -40,7 +41,7 @@ def today(region: RegionFit, paths: RegionPaths) -> Today:
     doubts = {
         "too few recent deaths": not region.supported[-1],
         "the sampler did not converge": region.status != "ok",
-        "the curve misses recent reports": any("today's Rt" in note for note in region.notes),
+        "the curve misses recent reports": any(DISTRUST in note for note in region.notes),
     }
     doubt = next((reason for reason, holds in doubts.items() if holds), "")
     trend = "growing" if chance > _CLEAR else "shrinking" if chance < 1 - _CLEAR else "unclear"

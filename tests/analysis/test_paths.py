@@ -103,7 +103,7 @@ def test_the_suggested_rate_is_the_least_that_mends(built, name, days, model, ra
     paths = region_paths(region, model, keep_draws=True)
     negative = paths.estimates.drop_vars("growth_rate").to_dataarray().min("variable") < 0
     np.testing.assert_array_equal(paths.estimates.inadmissible, negative.mean("draw"))
-    assert f"{region.dates[negative.any('draw')][0]:%Y-%m-%d}" in paths.notes[0]
+    assert f"{region.dates[negative.any('draw').values][0]:%Y-%m-%d}" in paths.notes[0]
     least = float(re.search(rf"{rate} ([\d.]+)", paths.notes[0])[1])
     step, field = 10 ** (np.floor(np.log10(least)) - 1), rate.replace(" ", "_")
     assert not region_paths(region, model.replace(**{field: least})).notes

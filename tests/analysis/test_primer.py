@@ -4,7 +4,7 @@ from scipy import stats
 
 from epijax.analysis.paths import region_paths
 from epijax.analysis.primer import compare_scenarios, herd_immunity
-from epijax.compartments import SEIR, SIR, HoldRt, Temporary
+from epijax.compartments import SEIR, SIR, DailyPath, HoldRt, Temporary
 from epijax.errors import InputError
 
 PLAIN = SIR(recovery_rate=1 / 8, fatality_rate=1e-12)
@@ -48,8 +48,10 @@ def test_the_closed_forms_agree_with_simulating_each_draw(demo_fit):
 
 
 def test_what_cannot_be_done_is_refused(demo_fit):
-    with pytest.raises(InputError, match="same label"):
-        compare_scenarios([2, 2.0])
+    with pytest.raises(InputError, match="Two scenarios have the label"):
+        compare_scenarios([DailyPath([1, 2]), DailyPath([2, 1])])
+    with pytest.raises(InputError, match="give one recovery rate"):
+        compare_scenarios([2], SIR(recovery_rate=stats.uniform(0.1, 0.2)))
     with pytest.raises(InputError, match="at most 1"):
         compare_scenarios([2], infected=0.6, recovered=0.6)
     for model in (SEIR(), SIR(waning_rate=0.01)):

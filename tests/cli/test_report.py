@@ -7,6 +7,8 @@ from typer.testing import CliRunner
 
 import epijax as ej
 from epijax.cli.main import app
+from epijax.inference.store import annotate
+from epijax.report.assumptions import Assumptions
 
 
 def report(*arguments):
@@ -57,6 +59,12 @@ def test_another_model_keeps_chosen_rates_and_takes_its_own_defaults(run, monkey
     with pytest.raises(LookupError) as stopped:
         report(run, "--model", "seir")
     assert stopped.value.args[0].describe() == ej.SEIR(fatality_rate=0.01).describe()
+
+    # This fatality rate is impossible beside the default share, but not beside the run's.
+    annotate(run, **Assumptions.checked(ej.SIHR(hospitalized_share=0.2), (), (), 9).record())
+    with pytest.raises(LookupError) as stopped:
+        report(run, "--fatality-rate", 0.1)
+    assert stopped.value.args[0].parameters["hospitalized_share"] == 0.2
 
 
 def test_bad_input_is_refused(run, tmp_path):

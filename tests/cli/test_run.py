@@ -81,7 +81,7 @@ def test_bad_input_is_status_2_and_writes_nothing(file, tmp_path, options, named
     assert done.returncode == 2
     assert named in done.stderr
     assert "Traceback" not in done.stderr
-    assert not list(tmp_path.glob("out/*"))
+    assert not (tmp_path / "out").exists()
 
 
 def test_help_and_import_leave_jax_alone():

@@ -57,6 +57,8 @@ def test_steps_are_those_of_diffrax(x64):
     arguments = SIR(), SIR().initial_state(infected=1e-3), Constant(2.0), DAYS
     ours, theirs = solve(*arguments), solve(*arguments, solver=diffrax.Tsit5())
     np.testing.assert_allclose(ours.daily_deaths, theirs.daily_deaths, rtol=1e-12)
+    with pytest.raises(InputError, match="explicit"):
+        solve(*arguments, solver=diffrax.Kvaerno5())
 
 
 def test_a_daily_path_and_its_piecewise_twin_agree(x64):

@@ -80,6 +80,18 @@ def test_one_failure_leaves_the_others():
     assert "FloatingPointError: on purpose" in summary.note[0]
 
 
+@pytest.mark.parametrize("backend", ["threads", "vmap"])
+def test_an_error_inside_the_sampler_becomes_a_status(monkeypatch, backend):
+    def exhausted(*_):
+        raise MemoryError("on purpose")
+
+    monkeypatch.setattr("epijax.inference.sampler._run_leg", exhausted)
+    monkeypatch.setattr("epijax.inference.vectorized._sharded", exhausted)
+    summary = ej.fit(SERIES, ["r0", "r1"], curve="spline", backend=backend).summary()
+    assert summary.status.tolist() == ["failed", "failed"]
+    assert "MemoryError: on purpose" in summary.note[1]
+
+
 def test_a_region_is_sampled_further_and_then_says_unconverged():
     region = ej.fit(SERIES, "r0", curve="spline", draws=10, chains=2)["r0"]
     assert region.status == "unconverged"

@@ -106,6 +106,23 @@ def test_changes_are_noticed_and_old_results_set_aside(fit, tmp_path):
         earlier["../x"]
 
 
+@pytest.mark.filterwarnings("ignore::epijax.errors.EpijaxWarning")
+def test_going_back_after_a_mistaken_run_refits_nothing(fit, tmp_path):
+    fit.save(tmp_path)
+    run(tmp_path, seed=1)
+    back, fresh = run(tmp_path)
+    assert fresh == []
+    pd.testing.assert_frame_equal(back.summary(), fit.summary())
+    assert ej.load(tmp_path / "superseded").settings.seed == 1
+
+
+def test_a_damaged_list_of_unfitted_regions_is_named(fit, tmp_path):
+    fit.save(tmp_path)
+    (tmp_path / "unfitted.jsonl").write_text('{"name": "cut sh')
+    with pytest.raises(ej.InputError, match=r"unfitted\.jsonl is damaged"):
+        ej.load(tmp_path)
+
+
 @pytest.mark.parametrize("name", ["summary.csv", "run.json"])
 def test_someone_elses_folder_is_left_alone(fit, tmp_path, name):
     (tmp_path / name).write_text("{}")

@@ -31,6 +31,12 @@ def test_models_and_scenarios_come_back_from_their_record():
     assert recorded(restored, again) == record
 
 
+def test_scenarios_that_the_tables_could_not_tell_apart_are_refused():
+    assert len(recorded(scenarios=[2, ej.Constant(2.0)])["scenarios"]) == 1
+    with pytest.raises(ej.InputError, match="Two scenarios have the label"):
+        recorded(scenarios=[ej.DailyPath([1, 2]), ej.DailyPath([2, 1])])
+
+
 def test_a_class_of_the_users_own_is_never_taken_for_ours():
     class Constant(ej.Scenario):
         level: float

@@ -1,13 +1,13 @@
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from epijax.errors import InputError
-from epijax.report.figures.style import axis
 from epijax.report.handouts.folder import Handout
 
 
 def blank():
-    return axis(size=(1, 1)).figure
+    return Figure(figsize=(1, 1))
 
 
 def names(folder):
@@ -22,6 +22,15 @@ def test_users_text_stays_text(tmp_path):
     assert "<script>" not in html
     assert "simulated" in html
     assert (tmp_path / "summary.csv").read_text() == "region,value\n'=1+1,-1.5\n<script>,\n"
+
+
+def test_a_region_s_name_is_never_a_path(tmp_path):
+    page = Handout(tmp_path / "out", "mitigate", "Title")
+    for region in ("../x", "Bonaire/Saba", "Texas", "TEXAS"):
+        page.figure("plan", blank, of=region)
+    page.write()
+    assert names(tmp_path) == ["out"]
+    assert len({path.name.lower() for path in tmp_path.glob("out/*-plan.png")}) == 4
 
 
 def test_a_second_run_replaces_the_first_s_files_and_no_others(tmp_path):

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _ORIGIN_HELP = "The last Saturday whose data a forecast uses. Repeatable, or joined by commas."
 
 
-@with_counts(demo=True)
+@with_counts()
 def command(
     counts: "Counts",
     origin: Annotated[list[str], typer.Option(metavar="DATE", help=_ORIGIN_HELP)],

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from epijax.data import Counts
 
 
-@with_counts(demo=True)
+@with_counts()
 def command(
     counts: "Counts",
     out: Annotated[Path, typer.Option(metavar="FILE", help="The table to write: CSV or .parquet.")],

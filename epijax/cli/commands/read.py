@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from epijax.data import Counts
 
 
-@with_counts(demo=True, quiet=True)
+@with_counts(quiet=True)
 def command(
     counts: "Counts",
     csv: Annotated[bool, typer.Option("--csv", help="Print region,date,cumulative.")] = False,

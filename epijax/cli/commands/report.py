@@ -87,11 +87,8 @@ def _model(
     from epijax.report.assumptions import restore
 
     if record is None or (name and record["own"]):
-        return modelling.parse_model(name or "sir", **rates)
+        return modelling.parse_model(name or "sir", None, **rates)
     before = restore(record, "--model")
     usual = type(before)().parameters
     kept = {key: rate for key, rate in before.parameters.items() if rate != usual[key]}
-    asked = modelling.parse_model(name or before.name, **rates)
-    return asked.replace(
-        **{key: kept[key] for key in kept.keys() & asked.parameters if rates[key] is None}
-    )
+    return modelling.parse_model(name or before.name, kept, **rates)

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from epijax.data import Counts
 
 
-@with_counts(demo=True)
+@with_counts()
 @modelling.with_model
 def command(
     counts: "Counts",

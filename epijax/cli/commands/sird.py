@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from epijax.data import Counts
 
 
-@with_counts(demo=True)
+@with_counts()
 def command(
     counts: "Counts",
     out: Out,

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from epijax.analysis.mitigation import cutting_days
 from epijax.report.figures.lookup import choice
 from epijax.report.figures.sensitivity import region_of
 from epijax.report.figures.style import axis, bands, date_axis, finish
@@ -35,7 +36,7 @@ def mitigation(
     )
     medians = one.sel(quantile=0.5)
     cuts = one.attrs["level"] - medians["transmission"].sel(plan="best").values
-    cutting = cuts > max(0.05 * cuts.max(initial=0), 1e-9)
+    cutting = cutting_days(cuts)
     # The long tail after both epidemics have ended would squeeze the rest.
     infected = medians["infected"].max("plan").values
     busy = np.flatnonzero(cutting | (infected > 0.005 * infected.max(initial=0)))

@@ -15,6 +15,7 @@ from epijax.compartments import CompartmentModel, Scenario
 from epijax.data.text import listing
 from epijax.errors import EpijaxWarning, InputError
 from epijax.inference import Fit, RegionFit
+from epijax.inference.fitted import require_fit
 from epijax.inference.settings import check_choice
 from epijax.report import charts
 from epijax.report.assumptions import several
@@ -116,8 +117,7 @@ def cross_section(
 
 
 def _region(fit: Fit, name: str | None) -> RegionFit:
-    if not isinstance(fit, Fit):
-        raise InputError(f"Expected a Fit, from ej.fit or ej.load, not {type(fit).__name__}.")
+    require_fit(fit)
     if name is None and len(fit) > 1:
         raise InputError(f"Name a region: {listing(fit, 'or')}.")
     return fit[fit.regions[0] if name is None else name]

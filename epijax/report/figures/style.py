@@ -17,10 +17,10 @@ from epijax.report.palette import BAND_OPACITY, BLUE, GREY, PALE
 _TITLE_WIDTH = 72
 
 
-def axis(ax: Axes | None = None, size: tuple[float, float] = (7.0, 3.8)) -> Axes:
-    """The given axis, or that of a new figure of `size` inches, with a light frame and grid."""
+def axis(ax: Axes | None = None) -> Axes:
+    """The given axis, or that of a new figure, with a light frame and grid."""
     if ax is None:
-        _, ax = plt.subplots(figsize=size, layout="constrained")
+        _, ax = plt.subplots(figsize=(7.0, 3.8), layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.grid(axis="y", color=PALE, linewidth=0.6)

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from epijax.data import spreadsheet_safe
+from epijax.data import file_stem, spreadsheet_safe
 from epijax.errors import InputError
 from epijax.inference.files import atomic
 from epijax.report.figures.style import save
@@ -51,11 +51,16 @@ class Handout:
         if show:
             self.show(table)
 
-    def figure(self, name: str, draw: Callable[..., Figure], *args: Any, **options: Any) -> None:
-        """Write NAME.png, which `draw` makes of these arguments, and show it."""
-        file = f"{name}.png"
+    def figure(
+        self, name: str, draw: Callable[..., Figure], *args: Any, of: str = "", **options: Any
+    ) -> None:
+        """Write NAME.png, which `draw` makes of these arguments, and show it.
+
+        A region's name is the user's text: pass it as `of`, which is made safe, never in `name`.
+        """
+        file = f"{file_stem(of)}-{name}.png" if of else f"{name}.png"
         self._writers[file] = lambda path: save(draw(*args, **options), path)
-        self._parts.append({"image": file, "caption": name})
+        self._parts.append({"image": file, "caption": f"{of} {name}".strip()})
 
     def write(self, *, simulated: bool = False) -> Path:
         """Write everything, in place of what an earlier run wrote, and return the page's path."""

@@ -73,7 +73,7 @@ def add_fans(page: Handout, table: pd.DataFrame, counts: Counts, notes: Iterable
     if len(names) > _MOST_FIGURES:
         page.say(f"The {_MOST_FIGURES} regions with the most deaths. Draw others with --region.")
     for name in names[:_MOST_FIGURES]:
-        page.figure(f"Forecast {name}", figures.forecast, table, counts, name)
+        page.figure("forecast", figures.forecast, table, counts, name, of=name)
     for note in notes:
         page.say(note)
 
@@ -91,7 +91,7 @@ def add_backtest(page: Handout, result: Backtest, counts: Counts) -> pd.DataFram
     page.table("scores", "Every forecast's scores", result.scores)
     page.table("forecasts", "Every forecast's quantiles", result.forecasts)
     for by in ("horizon", "origin"):
-        page.figure(f"Scores By {by.title()}", figures.backtest, result, by)
+        page.figure(f"scores_by_{by}", figures.backtest, result, by)
     page.show(result.summary("region"))
     add_fans(page, result.forecasts, counts, result.notes)
     return table

@@ -38,10 +38,10 @@ def add_sensitivity(
         page.say(note)
     for region in slopes.indexes["region"]:
         page.heading(region)
-        page.figure(f"{region} elasticities", figures.sensitivity, slopes, region, outcome)
-        page.figure(f"{region} daily gradient", figures.daily_sensitivity, daily, region)
+        page.figure("elasticities", figures.sensitivity, slopes, region, outcome, of=region)
+        page.figure("daily_gradient", figures.daily_sensitivity, daily, region, of=region)
         if swept is not None:
-            page.figure(f"{region} grid", figures.sweep, swept, region, outcome)
+            page.figure("grid", figures.sweep, swept, region, outcome, of=region)
     return table
 
 
@@ -63,6 +63,6 @@ def add_mitigation(page: Handout, plans: xr.Dataset) -> pd.DataFrame:
     add_notes(page, plans)
     for region in plans.indexes["region"]:
         page.heading(region)
-        page.figure(f"{region} plan", mitigation, plans, region, "transmission")
-        page.figure(f"{region} prevalence", mitigation, plans, region)
+        page.figure("plan", mitigation, plans, region, "transmission", of=region)
+        page.figure("prevalence", mitigation, plans, region, of=region)
     return table

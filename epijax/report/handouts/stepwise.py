@@ -7,7 +7,6 @@ import pandas as pd
 from epijax.analysis.cases import CasesFit
 from epijax.analysis.mobility import best_leads, lead_lag
 from epijax.analysis.sird import SIRDFit
-from epijax.data import file_stem
 from epijax.data.text import find
 from epijax.report.figures.cases import cases, mobility
 from epijax.report.figures.sird import sird_deaths, sird_paths
@@ -40,10 +39,8 @@ def add_sird(page: Handout, fit: SIRDFit, drawn: Sequence[str] | None = None) ->
         page.figure("transmission", sird_paths, fit, drawn)
         page.figure("infected", sird_paths, fit, drawn, "infected")
     for region in drawn:
-        page.figure(f"{file_stem(region)}-daily_deaths", sird_deaths, fit, region)
-        page.figure(
-            f"{file_stem(region)}-cumulative_deaths", sird_deaths, fit, region, "cumulative_deaths"
-        )
+        for variable in ("daily_deaths", "cumulative_deaths"):
+            page.figure(variable, sird_deaths, fit, region, variable, of=region)
 
 
 def add_cases(page: Handout, fit: CasesFit, moves: pd.DataFrame | None = None) -> None:
@@ -68,9 +65,9 @@ def add_cases(page: Handout, fit: CasesFit, moves: pd.DataFrame | None = None) -
         page.show(best_leads(correlations))
     for region in _largest(page, fit.paths, "active"):
         for variable in ("transmission", "active", "closed", "closing_ratio"):
-            page.figure(f"{file_stem(region)}-{variable}", cases, fit, region, variable)
+            page.figure(variable, cases, fit, region, variable, of=region)
         if moves is not None and find(region, moves.columns):
-            page.figure(f"{file_stem(region)}-mobility", mobility, fit, moves, region)
+            page.figure("mobility", mobility, fit, moves, region, of=region)
 
 
 def _largest(page: Handout, paths: pd.DataFrame, by: str) -> list[str]:
