@@ -1,6 +1,7 @@
 """epijax beside Stan and plain NumPyro, on the same model, priors, data and cores.
 
-The rivals are told which curve epijax chose for each location, and start at its mode.
+The rivals are told which curve epijax chose for each location, and start at its mode. Stan is also
+whitened by the Hessian there; NumPyro adapts a dense mass matrix.
 """
 
 import os
@@ -26,7 +27,9 @@ def problem(region):
     observations, components = region._draws.observations, region.components or 0
     prior = WeibullPrior(components) if components else SplinePrior()
     posterior = Posterior.of(prior, observations)
-    z = find_mode(posterior, observations.rough(), np.random.default_rng(0)).z
+    mode = find_mode(posterior, observations.rough(), np.random.default_rng(0))
+    unpadded = 4 * components or 2 + region._draws.curve.coefficients.shape[-1]
+    used = np.r_[:unpadded, posterior.curve_size : posterior.size]
     return {
         "days": observations.days,
         "components": components,
@@ -35,8 +38,9 @@ def problem(region):
         "owner": observations.owner,
         "count": observations.deaths,
         "span": observations.span,
-        "z": z[: 4 * components or 2 + region._draws.curve.coefficients.shape[-1]],
-        "u": z[posterior.curve_size :],
+        "z": mode.z[:unpadded],
+        "u": mode.z[posterior.curve_size :],
+        "whitening": np.linalg.cholesky(np.linalg.inv(mode.hessian)[np.ix_(used, used)]),
     }
 
 

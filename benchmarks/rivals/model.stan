@@ -17,6 +17,10 @@ data {
   array[sum_size] int sum_v;
   array[reports + 1] int sum_u;
   matrix[7, 6] contrasts;
+  // PyStan adapts only a diagonal metric, so the correlations are taken out beforehand.
+  int total;
+  vector[total] centre;
+  matrix[total, total] whitening;
 }
 transformed data {
   int splined = components == 0;
@@ -28,22 +32,24 @@ transformed data {
   for (k in 1:size(early)) early[k] = 1 + 6 * exp(-max(k - 2, 0) * 7.0 / 12);
 }
 parameters {
-  vector[splined ? knots + 2 : 4 * components] z;
-  vector[11] u;
+  vector[total] white;
 }
 model {
+  vector[total] numbers = centre + whitening * white;
+  vector[total - 11] z = numbers[:total - 11];
+  vector[11] u = numbers[total - 10:];
   vector[days] daily = rep_vector(0, days);
-  u ~ std_normal();
+  target += std_normal_lpdf(u);
   if (splined) {
     vector[knots] c = z[3:];
     vector[knots - 1] growth = (c[2:] - c[:knots - 1]) / 7;
-    z[1:2] ~ std_normal();
+    target += std_normal_lpdf(z[1:2]);
     target += normal_lpdf(c[3] | 0, 3) + normal_lpdf(growth[1] | 0.05, 0.2);
     target += normal_lpdf(growth[2:] | exp(-7 / (15 * exp(0.7 * z[2]))) * growth[:knots - 2],
                           0.006 * sqrt(7) * exp(0.45 * z[1]) * early);
     daily = level * exp(csr_matrix_times_vector(days, knots, basis_w, basis_v, basis_u, c));
   } else {
-    z ~ std_normal();
+    target += std_normal_lpdf(z);
     for (j in 1:components) {
       real usual = days * (j - 0.5) / components;
       real peak = usual * exp(0.8 * z[j]);

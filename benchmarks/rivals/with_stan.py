@@ -31,19 +31,24 @@ def stan_data(problem):
         "sum_v": sums.indices + 1,
         "sum_u": sums.indptr + 1,
         "contrasts": CONTRASTS,
+        "total": len(problem["whitening"]),
+        "centre": np.r_[problem["z"], problem["u"]],
+        "whitening": problem["whitening"],
     }
 
 
 def fit(problem):
+    data = stan_data(problem)
     # No seed: with one, PyStan would answer a second run from its cache.
-    model = stan.build(Path(__file__).with_name("model.stan").read_text(), stan_data(problem))
-    start = {"z": problem["z"].tolist(), "u": problem["u"].tolist()}
+    model = stan.build(Path(__file__).with_name("model.stan").read_text(), data)
+    start = {"white": [0.0] * data["total"]}
     before = workers_cpu_seconds()
     found = model.sample(
         num_chains=CHAINS, num_warmup=WARM_UP, num_samples=DRAWS, init=[start] * CHAINS
     )
     seconds = workers_cpu_seconds() - before
-    z = found["z"].reshape(-1, DRAWS, CHAINS).transpose(2, 1, 0)
+    white = found["white"].reshape(-1, DRAWS, CHAINS).transpose(2, 1, 0)
+    z = (data["centre"] + white @ data["whitening"].T)[..., : len(problem["z"])]
     return {"seconds": seconds, "growth": growth(z, problem)}
 
 
