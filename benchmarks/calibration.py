@@ -68,11 +68,13 @@ def main():
     options.add_argument("curves", nargs="*", default=["spline", "weibull"])
     options.add_argument("--series", type=int, default=200)
     options.add_argument("--workers", type=int)
+    options.add_argument("--seed", type=int, default=1)
     arguments = options.parse_args()
     jax.config.update("jax_enable_x64", True)
     table("curve", "series", "converged", "covered: all days", "first day", "last day")
     for draw_curve in (f for f in (spline, weibull) if f.__name__ in arguments.curves):
-        counts, truth = simulate(draw_curve, arguments.series, np.random.default_rng(0))
+        rng = np.random.default_rng(arguments.seed)
+        counts, truth = simulate(draw_curve, arguments.series, rng)
         fit = ej.fit(counts, curve=draw_curve.__name__, workers=arguments.workers)
         covered = []
         for name in fit.fitted:

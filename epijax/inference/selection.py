@@ -16,6 +16,9 @@ _MOST_WAVES = 2
 # the first figure as a rule, the second if a log Bayes factor of _DECISIVE favours the mixture.
 _NEAR, _FAR, _DECISIVE = 1.0, 2.5, 5.0
 _LAST_DAYS = 21
+# Dropping a second component that is really there makes the bands far too narrow, and keeping an
+# idle one costs little. So it takes a log Bayes factor of this much to drop it.
+_CLEARLY_AGAINST = 2.0
 
 
 def best_mixture(
@@ -36,8 +39,9 @@ def best_mixture(
         mode, bic = scored(count)
         better = bic < best_bic
         if settings.criterion == "evidence":
+            gain = mode.log_evidence - best.log_evidence
             # A third component that BIC does not support is too vague for Laplace's method.
-            better = mode.log_evidence > best.log_evidence and (better or count == 2)
+            better = gain > -_CLEARLY_AGAINST if count == 2 else gain > 0 and better
         if not better:
             break
         best, best_bic = mode, bic
