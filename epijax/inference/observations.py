@@ -137,11 +137,16 @@ def observe(
         counts.before + earlier,
     )
     if days > DAILY_LIMIT:
-        return _pool_weeks(observations, np.ones(days, bool)), notes
-    if as_reported:
-        return observations, notes
-    nearby = ndimage.uniform_filter1d(observations.rough(), 15, mode="nearest")
-    return _pool_weeks(observations, nearby < _SPARSE), notes
+        observations = _pool_weeks(observations, np.ones(days, bool))
+    elif not as_reported:
+        nearby = ndimage.uniform_filter1d(observations.rough(), 15, mode="nearest")
+        observations = _pool_weeks(observations, nearby < _SPARSE)
+    if (left := np.maximum(observations.deaths, 0).sum()) < _FEWEST_DEATHS:
+        raise TooFewDeathsError(
+            f"Revisions take back most of the deaths since reaching {threshold:g}: {left:,.0f} are "
+            f"left in weekly sums, and a fit needs {_FEWEST_DEATHS}."
+        )
+    return observations, notes
 
 
 def _join_silences(spans: list[_Span], start: int) -> tuple[list[_Span], list[str]]:

@@ -40,6 +40,12 @@ def test_too_little_is_refused_with_the_remedy(deaths):
         observe(daily("a", deaths), 25)
 
 
+@pytest.mark.parametrize("weeks", [10, 50])
+def test_deaths_that_a_revision_takes_back_are_too_few(weeks):
+    with pytest.raises(TooFewDeathsError, match="Revisions take back"):
+        observe(daily("a", [30, -30, *[0] * 7 * weeks]), 25)
+
+
 @given(
     runs=st.lists(
         st.tuples(st.sampled_from([-3, 0, 0, 1, 8, 400]), st.integers(1, 40)), max_size=14
