@@ -85,7 +85,7 @@ def chunks(counts, curve, sizes):
     table("chunk", *headings, "median ESS", "ok")
     for size in sizes:
         for tally in (Tally(), Tally()):
-            devices = backend.Devices(size, parallel=accelerated(), sorts=True)
+            devices = backend.Devices(size, parallel=accelerated(), everything=True)
             regions = tally.fit(counts, Settings(curve=curve), devices)
         count = -(-len(counts) // size)
         calls = (f"{x / count:.0f}" for x in (tally.calls, tally.legs))

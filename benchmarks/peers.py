@@ -35,7 +35,7 @@ def described(counts, name):
     """One region, in plain arrays for Stan, and pickled for those who can import epijax."""
     problem = Problem.of(counts[name], Settings())
     mode = run_here(problem.mode(problem.spline, np.random.default_rng(0)))
-    geometry, (observations,) = run_here(whiten(mode)), problem.observed
+    geometry, (observations,) = whiten(mode), problem.observed
     (signal,) = mode.density.signals
     return {
         "counts": pickle.dumps(counts.select(name)),

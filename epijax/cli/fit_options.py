@@ -61,6 +61,12 @@ Filter = Annotated[
     str,
     _option("--filter", "auto|scan|parallel", "The filter's form under vmap.", panel="Hardware"),
 ]
+Precision = Annotated[
+    str | None,
+    _option(
+        "--precision", "float32|float64", "Of sampling. By default by the curve.", panel="Hardware"
+    ),
+]
 Scheduler = Annotated[
     str | None, _option("--scheduler", "ADDRESS", "Fit on this Dask cluster.", panel="Hardware")
 ]
@@ -86,6 +92,7 @@ def further(
     backend: Backend = "auto",
     chunk: Chunk = None,
     filter: Filter = "auto",
+    precision: Precision = None,
     scheduler: Scheduler = None,
 ) -> None:
     """The options that `run` has besides."""

@@ -30,7 +30,13 @@ class UnrolledTsit5(diffrax.AbstractSolver):
         self, terms: Any, t0: Any, t1: Any, y0: Any, args: Any, solver_state: None, made_jump: Any
     ) -> tuple[Any, Any, dict[str, Any], None, Any]:
         tableau, length = diffrax.Tsit5.tableau, t1 - t0
-        slopes = [terms.vf(t0, y0, args)]
+        one = 1 + 0 * jax.lax.stop_gradient(length)
+
+        def slope(t: Any, y: Any) -> Any:
+            # XLA works out a quotient once. It would repeat anything cheaper in every later stage.
+            return jax.tree.map(lambda flow: flow / one, terms.vf(t, y, args))
+
+        slopes = [slope(t0, y0)]
 
         def change(weights: Any) -> Any:
             def total(*stages: Any) -> Any:
@@ -41,5 +47,5 @@ class UnrolledTsit5(diffrax.AbstractSolver):
         # The last stage is evaluated at the solution itself.
         for weights, node in zip(tableau.a_lower, tableau.c.tolist(), strict=True):
             y1 = jax.tree.map(lambda y, dy: y + dy, y0, change(weights))
-            slopes.append(terms.vf(t0 + node * length, y1, args))
+            slopes.append(slope(t0 + node * length, y1))
         return y1, change(tableau.b_error), {"y0": y0, "y1": y1}, None, diffrax.RESULTS.successful

@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.stages import Compiled, Lowered
 
@@ -77,9 +78,19 @@ def _run(executable: Compiled, args: tuple[Any, ...]) -> tuple[Compiled, Any]:
 
 def _load(path: Path, args: tuple[Any, ...], results: Any) -> Compiled:
     code, backend, ids = read(path)
+    if b"lapack_" in code:
+        _bind_lapack()
     by_id = {device.id: device for device in jax.devices(backend)}
     arguments = jax.tree.structure((args, {}))
     return deserialize_and_load(code, arguments, results, backend, [by_id[id] for id in ids])
+
+
+@functools.cache
+def _bind_lapack() -> None:
+    """JAX finds LAPACK when it first lowers a call to it. Until then, such a call would crash."""
+    jax.jit(jax.lax.linalg.eigh).trace(np.eye(2, dtype="float32")).lower(
+        lowering_platforms=("cpu",)
+    )
 
 
 def _save(path: Path, executable: Any) -> None:

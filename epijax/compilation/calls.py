@@ -21,6 +21,8 @@ class Call(NamedTuple):
     here: Callable[[], Any]
     #: The lengths of loops. Only calls that agree in them are made together, so that none waits.
     common: tuple[int, ...] = ()
+    #: Whether `here` uses NumPy, which a CPU prefers even for many regions: it sorts far faster.
+    numpy: bool = False
 
 
 T = TypeVar("T")
@@ -41,6 +43,16 @@ def run_here(procedure: Procedure[T]) -> T:
                     call = procedure.send(reply)
         except StopIteration as finished:
             return finished.value
+
+
+def whole(function: Any, *args: Any) -> Call:
+    """The call `function(*args)`, of a `compiled` function."""
+    return Call(function.__wrapped__, args, partial(function, *args))
+
+
+def either_library(function: Callable[..., Any], *args: Any) -> Call:
+    """The call `function(*args)`, of a function that takes NumPy's arrays or JAX's."""
+    return Call(function, args, partial(function, *args), numpy=True)
 
 
 def by_rows(function: Any, rows: Any, size: int, *args: Any) -> Call:

@@ -53,6 +53,7 @@ def fit(
     exclude: Any = None,
     holidays: str | None = None,
     pool: bool = False,
+    precision: str | None = None,
     workers: int | None = None,
     backend: str = "auto",
     chunk: int | None = None,
@@ -81,6 +82,8 @@ def fit(
         exclude: dates, or stretches such as "2021-03-15..2021-03-17", whose reports are bad.
         holidays: a country's code, such as "GB", on whose holidays reporting slows.
         pool: let the regions of each group learn from each other. Groups get rows of their own.
+        precision: "float32" or "float64", of the log density while sampling. By default float32
+            for the spline, and float64 for other curves and the preset. Results are float64.
         workers: threads; by default one a core.
         backend: "threads", or "vmap" for `chunk` regions at a time across all devices. "auto"
             takes "vmap" if there is an accelerator.
@@ -110,6 +113,7 @@ def fit(
         exclude=exclude,
         holidays=holidays,
         pool=pool,
+        precision=precision,
     )
     counts = counts.select(regions, start=start, end=end)
     return fit_with(counts, settings, workers, backend, chunk, filter, client, out, progress)

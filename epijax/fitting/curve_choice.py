@@ -1,12 +1,17 @@
 """Choosing the curve and its number of components from modes alone, before any sampling."""
 
-import numpy as np
+from typing import NamedTuple
 
-from epijax.compilation.calls import Procedure
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from epijax.compilation import compiled
+from epijax.compilation.calls import Procedure, whole
 from epijax.curves import CurvePrior, ErfPrior, PaperWeibullPrior, SigmoidPrior, WeibullPrior
 from epijax.fitting.flags import supported_days
 from epijax.fitting.problem import Problem
-from epijax.model.posterior import Draws, grid, unpack
+from epijax.model.posterior import Posterior, grid
 from epijax.sampling.geometry import laplace_draws
 from epijax.sampling.mode import Mode
 
@@ -21,6 +26,23 @@ _LAST_DAYS = 21
 # Dropping a second component that is really there makes the bands far too narrow, and keeping an
 # idle one costs little. So it takes a log Bayes factor of this much to drop it.
 _CLEARLY_AGAINST = 2.0
+
+
+class _Outline(NamedTuple):
+    """Of some draws: their growth on the window's grid, and the first one's log prior density."""
+
+    growth: Float[Array, " grid"]
+    spread: Float[Array, " grid"]
+    #: The share that fall on the last day.
+    falling: Float[Array, ""]
+    log_prior: Float[Array, ""]
+
+
+@compiled
+def _outline(posterior: Posterior, z: Float[Array, "draw size"]) -> _Outline:
+    growth = jax.vmap(lambda z: posterior.parts(z)[0].growth(grid(posterior.window)))(z)
+    falling = (growth[:, -1] < 0).mean()
+    return _Outline(growth.mean(axis=0), growth.std(axis=0), falling, posterior.parts(z[0])[2])
 
 
 def named_mode(problem: Problem, rng: np.random.Generator) -> Procedure[Mode]:
@@ -59,7 +81,9 @@ def best_mixture(problem: Problem, most: int, rng: np.random.Generator) -> Proce
 
 def _bic(mode: Mode, curve_parameters: int) -> Procedure[float]:
     posterior = mode.density
-    log_likelihood = -mode.potential - float((yield from unpack(posterior, mode.z)).log_prior)
+    log_likelihood = -mode.potential - float(
+        (yield whole(_outline, posterior, mode.z[None])).log_prior
+    )
     parameters = curve_parameters + posterior.size - posterior.curve_size
     reports = sum(np.count_nonzero(signal.reports.span) for signal in posterior.signals)
     return parameters * np.log(reports) - 2 * log_likelihood
@@ -78,10 +102,10 @@ def choose(
         return None, "the series is longer than a year"
     if not supported_days(problem.observed, [0])[-1]:
         return None, "too few recent counts to test a Weibull mixture's tail"
-    flexible = yield from unpack(spline.density, laplace_draws(spline, 500, rng))
+    flexible = yield whole(_outline, spline.density, laplace_draws(spline, 500, rng))
     if _waves(flexible) > _MOST_WAVES:
         return None, "the series has more than two waves"
-    if np.mean(flexible.growth[:, -1] < 0) < _SURELY_FALLING:
+    if flexible.falling < _SURELY_FALLING:
         return None, "a Weibull mixture must come down, and the counts may not be falling"
     mixture = yield from best_mixture(problem, _MOST_WAVES, rng)
     advantage = mixture.log_evidence - spline.log_evidence
@@ -89,16 +113,13 @@ def choose(
         return None, "a Weibull mixture does not describe the data clearly better"
     days = grid(spline.density.window)
     recent = days > days[-1] - _LAST_DAYS
-    rigid = (yield from unpack(mixture.density, mixture.z)).growth[recent]
-    growth = flexible.growth[:, recent]
-    allowed = _NEAR * growth.std(axis=0)
-    if np.any(np.abs(rigid - growth.mean(axis=0)) > allowed):
+    rigid = yield whole(_outline, mixture.density, mixture.z[None])
+    if np.any(recent & (np.abs(rigid.growth - flexible.growth) > _NEAR * flexible.spread)):
         return None, "a Weibull mixture misses the last weeks"
     return mixture, "it describes the data, the last weeks included"
 
 
-def _waves(draws: Draws) -> int:
+def _waves(outline: _Outline) -> int:
     """One, and another for each clear rise that follows a clear fall."""
-    mean, spread = draws.growth.mean(axis=0), draws.growth.std(axis=0)
-    rising = mean[np.abs(mean) > 2 * spread] > 0
+    rising = outline.growth[np.abs(outline.growth) > 2 * outline.spread] > 0
     return 1 + int(np.sum(rising[1:] & ~rising[:-1]))

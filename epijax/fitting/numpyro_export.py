@@ -92,7 +92,7 @@ def numpyro_model(region: RegionCounts, **settings: Any) -> Callable[[], None]:
     """
     problem = _problem(region, settings)
     mode = run_here(named_mode(problem, seeded(0, problem.observed[0].count)))
-    posterior, geometry = mode.density, run_here(whiten(mode))
+    posterior, geometry = mode.density, whiten(mode)
     interval, days = problem.settings.generation_interval, problem.observed[0].days
     linear = (
         geometry.scale if geometry.funnel is None else geometry.funnel.directions @ geometry.scale

@@ -35,12 +35,12 @@ def fit_region(job: Job, settings: Settings) -> RegionFit:
     return run_here(region_procedure(job, settings))
 
 
-def region_procedure(job: Job, settings: Settings, lockstep: bool = False) -> Procedure[RegionFit]:
+def region_procedure(job: Job, settings: Settings) -> Procedure[RegionFit]:
     """Never raises for a region's own trouble: that becomes its status."""
     counts, borrowing = job.counts, job.borrowing
     try:
         problem = Problem.of(counts, settings, borrowing.window if borrowing else None)
-        region = yield from _fit(problem, borrowing, lockstep)
+        region = yield from _fit(problem, borrowing)
     except TooFewCountsError as error:
         region = RegionFit(counts, "too_few_deaths", _with_notes(counts, str(error)))
     except Exception as error:
@@ -77,14 +77,16 @@ def seeded(seed: int, counts: np.ndarray) -> np.random.Generator:
     return np.random.default_rng([seed, int.from_bytes(content)])
 
 
-def _fit(problem: Problem, borrowing: Borrowing | None, lockstep: bool) -> Procedure[RegionFit]:
+def _fit(problem: Problem, borrowing: Borrowing | None) -> Procedure[RegionFit]:
     settings = problem.settings
     rng = seeded(settings.seed, problem.observed[0].count)
 
     def sampled(mode: Mode, budget: int = _FULL_BUDGET) -> Procedure[Sample]:
         budget = settings.budget(budget)
         sizes = {"chains": settings.chains, "draws": settings.draws, "budget": budget}
-        return sample(mode, mode.density.interpret, **sizes, rng=rng, lockstep=lockstep)
+        return sample(
+            mode, **sizes, rng=rng, precision=settings.precision_for(mode.density.curve_prior)
+        )
 
     if borrowing:
         mode = yield from problem.mode(borrowing.prior, rng, borrowing.start)
@@ -112,8 +114,6 @@ def _finish(
     borrowing: Borrowing | None = None,
 ) -> Procedure[RegionFit]:
     draws, diagnostics = result.draws, result.diagnostics
-    if not (np.isfinite(draws.log_incidence).all() and np.isfinite(draws.growth).all()):
-        raise FitError("Some draws of the curve are not finite in the window.")
     curve = posterior.curve_prior.trim(draws.curve, posterior.window)
     if borrowing and isinstance(curve, Spline):
         curve = borrowing.carried(curve)
@@ -121,7 +121,7 @@ def _finish(
         problem.observed,
         jax.tree.map(np.ascontiguousarray, curve),
         draws.reportings,
-        draws.growth[..., -1].copy(),
+        draws.last_growth,
         {name: getattr(result.trace, name) for name in _STATISTICS},
         problem.lags,
         problem.settings.generation_interval,

@@ -42,6 +42,7 @@ class Settings:
     exclude: tuple[tuple[str, str], ...] = ()
     holidays: str | None = None
     pool: bool = False
+    precision: str | None = None
 
     @classmethod
     def of(cls, signals: Sequence[str], **given: Any) -> "Settings":
@@ -72,6 +73,8 @@ class Settings:
         check_choice("criterion", self.criterion, ("bic", "evidence"))
         if self.preset is not None:
             check_choice("preset", self.preset, ("paper",))
+        if self.precision is not None:
+            check_choice("precision", self.precision, ("float32", "float64"))
         if not isinstance(self.pool, bool):
             raise InputError(f"pool must be True or False; got {self.pool!r}.")
         if self.pool and (self.curve not in ("auto", "spline") or self.paper or self.components):
@@ -95,6 +98,11 @@ class Settings:
     @property
     def paper(self) -> bool:
         return self.preset == "paper"
+
+    def precision_for(self, prior: CurvePrior) -> str:
+        """Float32 where it has been shown to give the same posterior: our splines and noise."""
+        shown = prior.hierarchical and not (self.paper or isinstance(self.curve, CurvePrior))
+        return self.precision or ("float32" if shown else "float64")
 
     def budget(self, per_draw: int) -> int:
         """The gradients that a region may take to converge."""

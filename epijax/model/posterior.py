@@ -1,5 +1,7 @@
 """The posterior of one region: a curve's prior, a noise prior and the signals."""
 
+from typing import NamedTuple
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -71,11 +73,12 @@ class Posterior(eqx.Module):
         scatter[0] = 0
         return np.hstack([curves, np.concatenate(rest) + 0.5 * scatter])
 
-    def interpret(
-        self, z: Float[np.ndarray, "*draw size"]
-    ) -> Procedure[tuple["Draws", np.ndarray]]:
-        draws = yield from unpack(self, z)
-        return draws, np.concatenate([draws.log_incidence, draws.growth], axis=-1)
+    def interpret(self, z: Float[Array, " size"]) -> tuple["Draw", Float[Array, " quantity"]]:
+        """The quantities are the log of the curve, and then its growth, on the window's `grid`."""
+        curve, reportings, _ = self.parts(z)
+        days = grid(self.window)
+        logs, growth = jax.jvp(curve.log_incidence, (days,), (jnp.ones_like(days),))
+        return Draw(curve, reportings, growth[-1]), jnp.concatenate([logs, growth])
 
     def parts(self, z: Float[Array, " size"]) -> tuple[Curve, tuple[Reporting, ...], Array]:
         """What `z` stands for, and its log prior density."""
@@ -111,38 +114,15 @@ class Posterior(eqx.Module):
         return -log_prior - self.log_likelihood(curve, reportings)
 
 
-class Draws(eqx.Module):
-    """Draws as curves and reportings, with log incidence and growth on a grid over the window."""
-
+class Draw(NamedTuple):
     curve: Curve
     reportings: tuple[Reporting, ...]
-    log_incidence: Float[np.ndarray, "*draw grid"]
-    growth: Float[np.ndarray, "*draw grid"]
-    log_prior: Float[np.ndarray, "*draw"]
+    last_growth: Float[Array, ""]
 
 
-def grid(window: Window) -> Float[np.ndarray, " grid"]:
+def grid(window: Window) -> Float[Array, " grid"]:
     """Days from the window's first to its last, at least one a week."""
-    points = max(64, window.padded_days // 7)
-    return np.linspace(0, float(window.days) - 1, points)
-
-
-@compiled
-def _unpack(z: Float[Array, "draw size"], posterior: Posterior, days: Array) -> Draws:
-    def one(z: Array) -> Draws:
-        curve, reportings, log_prior = posterior.parts(z)
-        log_incidence, growth = jax.jvp(curve.log_incidence, (days,), (jnp.ones_like(days),))
-        return Draws(curve, reportings, log_incidence, growth, log_prior)
-
-    return jax.vmap(one)(z)
-
-
-def unpack(posterior: Posterior, z: Float[np.ndarray, "*draw size"]) -> Procedure[Draws]:
-    """What points `z` stand for."""
-    draws = yield by_rows(
-        _unpack, z.reshape(-1, z.shape[-1]), _CHUNK, posterior, grid(posterior.window)
-    )
-    return jax.tree.map(lambda leaf: leaf.reshape(z.shape[:-1] + leaf.shape[1:]), draws)
+    return np.linspace(0, 1, max(64, window.padded_days // 7)) * (window.days - 1)
 
 
 @compiled

@@ -1,31 +1,48 @@
-"""A float64 logarithm that XLA can vectorise. On a CPU its own is one call to libm a number."""
+"""The logarithm of a ratio, in a form that XLA vectorises and that keeps its digits near 1."""
 
 import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-# The bits of 1 / √2. Less this, a number's exponent leaves a mantissa from 1 / √2 to √2.
-_ROOT_HALF = 0x3FE6A09E667F3BCD
+
+def _artanh_over_t(terms: int) -> list[np.ndarray]:
+    """Gauss's continued fraction for artanh(t) / t, as two polynomials in t², highest first."""
+    above, below = np.polynomial.Polynomial([0]), np.polynomial.Polynomial([1])
+    for k in range(terms - 1, 0, -1):
+        above, below = np.polynomial.Polynomial([0, k**2]) * below, (2 * k + 1) * below - above
+    return [x.trim().coef[::-1] / below.coef[0] for x in (below, below - above)]
 
 
 @jax.custom_jvp
-def log(x: Float[Array, "*any"]) -> Float[Array, "*any"]:
-    """Of positive normal numbers, to rounding error. NaN and infinity give NaN."""
-    if x.dtype != jnp.float64:
-        return jnp.log(x)
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    exponent = (bits - _ROOT_HALF) >> 52
-    mantissa = lax.bitcast_convert_type(bits - (exponent << 52), jnp.float64)
-    # Padé's approximant to 2 artanh(a / b). It ends in a division, which XLA computes once,
-    # where it would repeat a polynomial in each of its users.
-    a, b = mantissa - 1, mantissa + 1
-    p, q = a * a, b * b
-    above = a * b * (((225225 * q - 345345 * p) * q + 147455 * p * p) * q - 15159 * p**3)
-    below = (((225225 * q - 420420 * p) * q + 242550 * p * p) * q - 44100 * p**3) * q + 1225 * p**4
-    return (exponent.astype(jnp.int32) * math.log(2) * below + 2 * above + (x - x)) / below
+def log_ratio(
+    above: Float[Array, "*any"], below: Float[Array, "*any"], gap: Float[Array, "*any"]
+) -> Float[Array, "*any"]:
+    """Of positive normal numbers, to rounding error. NaN and infinity give NaN.
+
+    `gap` is `above` − `below`, which the caller may know more exactly than a subtraction would.
+    """
+    number = jnp.finfo(above.dtype)
+    top, bottom = (lax.bitcast_convert_type(x, f"int{number.bits}") for x in (above, below))
+    doublings = (top - bottom + (1 << number.nmant - 1)) >> number.nmant
+    near = lax.bitcast_convert_type(bottom + (doublings << number.nmant), above.dtype)
+    t = jnp.where(doublings == 0, gap, above - near) / (above + near + (below - below))
+    # |t| < 0.2, so each term gives two digits.
+    p, q = (_horner(x.tolist(), t * t) for x in _artanh_over_t(number.bits // 8))
+    # XLA computes a division once, where it would repeat a polynomial in each of its users.
+    return (doublings.astype(jnp.int32).astype(t.dtype) * math.log(2) * q + 2 * t * p) / q
 
 
-log.defjvps(lambda tangent, _, x: tangent / x)
+@log_ratio.defjvp
+def _log_ratio_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    return log_ratio(*primals), tangents[0] / primals[0] - tangents[1] / primals[1]
+
+
+def _horner(coefficients: list[float], x: Array) -> Array:
+    total = coefficients[0] * x + coefficients[1]
+    for coefficient in coefficients[2:]:
+        total = total * x + coefficient
+    return total

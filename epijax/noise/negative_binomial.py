@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from epijax.noise.logarithm import log
+from epijax.noise.logarithm import log_ratio
 from epijax.noise.reports import Reports
 from epijax.noise.switching import CountNoise
 
@@ -14,23 +14,26 @@ from epijax.noise.switching import CountNoise
 WIDEST_RANGE = 16
 # No report is impossible, however far the curve has fallen.
 _LEAST_MEAN = 1e-3
+# Stirling's series in 1 / x, with its later terms fitted so that it holds from x = 1.
+_STIRLING = (1 / 12, -0.002685, 0.000415)
 
 
-def _remainder(x: Array) -> Array:
-    """log Γ(x) less Stirling's formula, by Stieltjes's continued fraction; for x ≥ 1."""
-    return (210 * x**2 + 53) / (x * (2520 * x**2 + 720))
+def _remainder(inverse: Array) -> Array:
+    """log Γ(x) less Stirling's formula, from 1 / x."""
+    first, third, fifth = _STIRLING
+    return inverse * (first + inverse**2 * (third + inverse**2 * fifth))
 
 
-def _digamma_less_log(x: Array) -> Array:
-    """The derivative of `_remainder`, less 1 / 2x."""
-    square, below = x**2, 2520 * x**2 + 720
-    above = 420 * square * below - (210 * square + 53) * (7560 * square + 720)
-    return (above - 0.5 * x * below**2) / (square * below**2)
+def _digamma_less_log(inverse: Array) -> Array:
+    """The derivative of `_remainder` in x, less 1 / 2x."""
+    first, third, fifth = _STIRLING
+    slope = first + inverse**2 * (3 * third + inverse**2 * (5 * fifth))
+    return -inverse * (0.5 + inverse * slope)
 
 
 @jax.custom_jvp
 def log_probability(count: Array, mean: Array, excess: Array) -> Array:
-    """Of the negative binomial with variance mean · (1 + excess), to within 0.0003.
+    """Of the negative binomial with variance mean · (1 + excess), to within 0.0001.
 
     Stirling's formula takes a fraction of the time of `gammaln` and its derivative. The count is
     data, and has no derivative.
@@ -45,21 +48,25 @@ def _log_probability_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]
 
 
 def _with_slopes(count: Array, mean: Array, excess: Array) -> tuple[Array, Array, Array]:
-    size = mean / excess
-    one, both = size + 1, count + size + 1
-    rise, inflation = log(both / one), log(1 + excess)
-    share = size / (count + size)
+    count, mean, excess = jnp.broadcast_arrays(jnp.asarray(count, mean.dtype), mean, excess)
+    size, index = mean / excess, 1 + excess
+    one, both, whole = size + 1, count + size + 1, count + 1
+    # Both ratios are near 1 where the count is near the mean. So no large terms cancel, and
+    # float32 serves for counts in the millions.
+    by_size = log_ratio(both, one * index, count - mean - excess)
+    by_count = log_ratio(both * excess, whole * index, mean - whole)
+    share, over_one, over_both = size / (count + size), 1 / one, 1 / both
+    spread = both * over_one * share * share
     value = (
-        (size + 0.5) * rise
-        + count * log(both * excess / ((1 + excess) * (count + 1)))
-        - size * inflation
-        + 0.5 * log(share**2 / (count + 1))
-        + (_remainder(both) - _remainder(one))
-        + (1 - 0.5 * math.log(2 * math.pi) - _remainder(count + 1))
+        size * by_size
+        + count * by_count
+        + 0.5 * log_ratio(spread, whole, spread - whole)
+        + (_remainder(over_both) - _remainder(over_one))
+        + (1 - 0.5 * math.log(2 * math.pi) - _remainder(1 / whole))
     )
-    digammas = rise + _digamma_less_log(both) - _digamma_less_log(one)
-    by_log_size = size * (digammas - inflation) + 1 - share
-    by_log_excess = (count - mean) / (1 + excess) - by_log_size
+    digammas = by_size + (_digamma_less_log(over_both) - _digamma_less_log(over_one))
+    by_log_size = size * digammas + 1 - share
+    by_log_excess = (count - mean) / index - by_log_size
     return value, by_log_size / mean, by_log_excess / excess
 
 
@@ -70,7 +77,7 @@ def _log_range(count: Array, width: Array, mean: Array, excess: Array) -> Array:
         ratio = ((count + step) * excess + mean) / ((1 + excess) * (count + step + 1))
         term = jnp.where(step < width, term * ratio, 0.0)
         total += term
-    return log(total)
+    return log_ratio(total, jnp.ones_like(total), total - 1)
 
 
 class NegativeBinomialNoise(CountNoise):

@@ -24,7 +24,14 @@ class Reports(eqx.Module):
 
     def total(self, daily: Float[Array, " day"]) -> Float[Array, " report"]:
         """Sum a daily series over each report's days."""
-        sums = jax.ops.segment_sum(
-            daily, self.owner, jnp.size(self.count) + 1, mode="promise_in_bounds"
+        slots, days = jnp.size(self.count), jnp.arange(len(daily))
+        used = jnp.pad(self.span, (0, len(daily) - slots)) > 0
+        # The branch also keeps XLA from fusing the likelihood's slopes into the sum's transpose,
+        # where it would work them out a day at a time.
+        return jax.lax.cond(
+            jnp.all(self.owner == jnp.where(used, days, slots)),
+            lambda: daily[:slots] * used[:slots],
+            lambda: jax.ops.segment_sum(daily, self.owner, slots + 1, mode="promise_in_bounds")[
+                :-1
+            ],
         )
-        return sums[:-1]

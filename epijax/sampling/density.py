@@ -1,6 +1,6 @@
 """All that the sampler asks of a model."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from jaxtyping import Array, Float
 
@@ -14,3 +14,6 @@ class Density(Protocol):
 
     def potential(self, z: Float[Array, " size"]) -> Float[Array, ""]:
         """Minus the log density."""
+
+    def interpret(self, z: Float[Array, " size"]) -> tuple[Any, Float[Array, " quantity"]]:
+        """What `z` stands for, and the quantities that must converge."""

@@ -14,9 +14,13 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy import fft, special
 
-from epijax.compilation.calls import Call, Procedure
+from epijax.compilation import compiled, in_chunks
+from epijax.compilation.calls import Procedure, either_library
+from epijax.sampling.density import Density
+from epijax.sampling.mode import FitError
 
 MAX_RHAT, MIN_ESS, MAX_DIVERGENT = 1.01, 400, 0.005
+_CHUNK = 500
 
 
 class Diagnostics(NamedTuple):
@@ -42,31 +46,46 @@ def _scores(count: int) -> np.ndarray:
     return special.ndtri((np.arange(2, 2 * count + 1) / 2 - 0.375) / (count + 0.25))
 
 
-def _traced_scores(x: Float[Array, " draw"]) -> Float[Array, " draw"]:
+def _traced_scores(x: Float[Array, " draw"]) -> tuple[Float[Array, " draw"], Float[Array, ""]]:
     places = jnp.arange(len(x))
     ordered, order = jax.lax.sort((x, places), num_keys=1, is_stable=False)
     new = ordered[1:] != ordered[:-1]
     first = jax.lax.cummax(jnp.where(jnp.append(True, new), places, 0))
     last = jax.lax.cummin(jnp.where(jnp.append(new, True), places, len(x)), reverse=True)
     scores = jnp.asarray(_scores(len(x)))[first + last]
-    return jnp.empty_like(x).at[order].set(scores, unique_indices=True)
+    median = (ordered[(len(x) - 1) // 2] + ordered[len(x) // 2]) / 2
+    return jnp.empty_like(x).at[order].set(scores, unique_indices=True), median
 
 
-def _normal_scores(x: Float[Any, "quantity chain draw"]) -> Any:
-    if isinstance(x, jax.Array):
-        return jax.vmap(_traced_scores)(x.reshape(len(x), -1)).reshape(x.shape)
-    flat = x.reshape(len(x), -1)
-    count = flat.shape[1]
-    order = np.argsort(flat, axis=1)
-    order += count * np.arange(len(x))[:, None]
-    ordered = flat.ravel()[order]
-    new = np.ones(flat.shape, bool)
-    new[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
-    begins = np.flatnonzero(new)
-    lengths = np.diff(begins, append=new.size)
-    scores = np.empty(flat.size)
-    scores[order.ravel()] = np.repeat(_scores(count)[2 * (begins % count) + lengths - 1], lengths)
-    return scores.reshape(x.shape)
+def _sorted_scores(x: Float[np.ndarray, "quantity draw"]) -> tuple[np.ndarray, np.ndarray]:
+    """The scores, and each quantity's median.
+
+    Sorting is several times faster than `argsort`, so a number's place rides in its last bits.
+    """
+    rows, count = x.shape
+    low = (1 << count.bit_length()) - 1
+    tagged = (x + 0.0).view(np.int64)
+    tagged &= ~low
+    tagged |= np.arange(count)
+    tagged.view(float).sort(axis=1)
+    order = (tagged & low) + count * np.arange(rows)[:, None]
+    tagged |= low
+    ordered = np.tile(_scores(count)[::2].astype(np.float32), rows)
+    repeats = np.zeros(x.shape, bool)
+    repeats[:, 1:] = tagged[:, 1:] == tagged[:, :-1]
+    if len(tied := np.flatnonzero(repeats)):
+        runs = np.flatnonzero(np.diff(tied, prepend=-1) > 1)
+        begins, others = tied[runs] - 1, np.diff(runs, append=len(tied))
+        ordered[begins] = shared = _scores(count)[2 * (begins % count) + others]
+        ordered[tied] = np.repeat(shared, others)
+    scores = np.empty(x.size, np.float32)
+    scores[order.ravel()] = ordered
+    middle = x.ravel()[order[:, [(count - 1) // 2, count // 2]]]
+    return scores.reshape(x.shape), middle.mean(axis=1)
+
+
+def _normal_scores(x: Float[Any, "quantity draw"]) -> tuple[Any, Any]:
+    return jax.vmap(_traced_scores)(x) if isinstance(x, jax.Array) else _sorted_scores(x)
 
 
 def _variances(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -100,24 +119,41 @@ def rhat_and_ess(draws: Float[Any, "chain draw quantity"]) -> tuple[Any, Any]:
     """Each quantity's R-hat (the larger of bulk and folded) and bulk ESS."""
     xp, half = draws.__array_namespace__(), draws.shape[1] // 2
     split = xp.concatenate([draws[:, :half], draws[:, -half:]]).transpose(2, 0, 1).copy()
-    bulk = _normal_scores(split)
-    folded = _normal_scores(xp.abs(split - xp.median(split, axis=(1, 2), keepdims=True)))
+    flat = split.reshape(len(split), -1)
+    bulk, median = _normal_scores(flat)
+    folded, _ = _normal_scores(xp.abs(flat - median[:, None]))
+    bulk, folded = bulk.reshape(split.shape), folded.reshape(split.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = [pooled / within for within, pooled in map(_variances, (bulk, folded))]
         return xp.sqrt(xp.maximum(*ratios)), _ess(bulk)
 
 
-def _in_blocks(quantities: Float[np.ndarray, "chain draw quantity"]) -> list[np.ndarray]:
-    """Blocks that fit the cache are faster, and bound the memory of a long run."""
-    count = min(quantities.shape[2], -(-quantities.size // 64_000))
-    found = map(rhat_and_ess, np.array_split(quantities, count, axis=2))
-    return [np.concatenate(x) for x in zip(*found, strict=True)]
+@compiled
+def _interpreted(z: Float[Array, "draw size"], density: Density) -> tuple[Any, Array]:
+    return jax.vmap(density.interpret)(z)
+
+
+def _judged(density: Density, z: Float[Any, "chain draw size"]) -> tuple[Any, ...]:
+    """What the draws stand for, whether the quantities are finite, and their R-hat and ESS."""
+    xp, flat = z.__array_namespace__(), z.reshape(-1, z.shape[-1])
+    found = (
+        in_chunks(_interpreted, flat, _CHUNK, density)
+        if xp is np
+        else jax.vmap(density.interpret)(flat)
+    )
+    meaning, quantities = jax.tree.map(lambda x: x.reshape(z.shape[:2] + x.shape[1:]), found)
+    # Blocks that fit a CPU's cache are faster, and bound the memory of a long run.
+    count = min(quantities.shape[2], -(-quantities.size // 64_000)) if xp is np else 1
+    judged = zip(*map(rhat_and_ess, xp.array_split(quantities, count, axis=2)), strict=True)
+    return meaning, xp.isfinite(quantities).all(), *map(xp.concatenate, judged)
 
 
 def diagnosed(
-    quantities: Float[np.ndarray, "chain draw quantity"], divergences: int
-) -> Procedure[Diagnostics]:
-    chains, draws, _ = quantities.shape
-    rhat, ess = yield Call(rhat_and_ess, (quantities,), functools.partial(_in_blocks, quantities))
-    worst = float(np.nan_to_num(rhat, nan=np.inf, posinf=np.inf).max())
-    return Diagnostics(worst, float(np.nan_to_num(ess).min()), divergences, chains * draws)
+    density: Density, z: Float[Any, "chain draw size"], divergences: int
+) -> Procedure[tuple[Any, Diagnostics]]:
+    """What the draws stand for, and whether they have converged."""
+    meaning, finite, rhat, ess = yield either_library(_judged, density, z)
+    if not finite:
+        raise FitError("Some draws of the curve are not finite in the window.")
+    worst, least = np.nan_to_num(rhat, nan=np.inf, posinf=np.inf).max(), np.nan_to_num(ess).min()
+    return meaning, Diagnostics(float(worst), float(least), divergences, z[..., 0].size)

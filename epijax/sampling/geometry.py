@@ -1,12 +1,13 @@
 """The change of variables that makes a posterior look standard normal to the sampler."""
 
+from typing import Any
+
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from epijax.compilation.calls import Procedure
-from epijax.sampling.mode import Mode, prior_shares
+from epijax.sampling.mode import Mode
 
 
 class Funnel(eqx.Module):
@@ -43,47 +44,63 @@ class Geometry(eqx.Module):
             z *= jnp.exp(-self.funnel.stretch * z[0])
         return jnp.linalg.solve(self.scale, z - self.shift)
 
-    def adapt(
-        self, v: Float[np.ndarray, "draw size"], gradients: Float[np.ndarray, "draw size"] | None
-    ) -> tuple["Geometry", np.ndarray, np.ndarray]:
-        """A better geometry from draws, and the (shift, scale) that lead from it to this one.
 
-        With gradients, the metric M solves M cov(gradient) M = cov(v), which is exact for a
-        Gaussian from as few draws as dimensions. Without, it is cov(v): that needs more draws,
-        but lets trajectories run the length of a bent ridge.
-        """
-        metric = _covariance(v)
-        if gradients is not None:
-            root, inverse_root = (_power(_covariance(gradients), x) for x in (0.5, -0.5))
-            metric = inverse_root @ _power(root @ metric @ root, 0.5) @ inverse_root
-        scale = _power(metric, 0.5)
-        shift = v.mean(axis=0)
-        better = Geometry(self.shift + self.scale @ shift, self.scale @ scale, self.funnel)
-        return better, shift, scale
+def adapted(
+    geometry: Geometry,
+    v: Float[Any, "chain step size"],
+    gradients: Float[Any, "chain step size"] | None,
+    lp: Float[Any, "chain step"],
+    margin: Float[Any, ""],
+) -> tuple[Geometry, Float[Any, "chain size"]]:
+    """A better geometry from chains, and where they stand in it. For NumPy's arrays or JAX's.
+
+    With gradients, the metric M solves M cov(gradient) M = cov(v), which is exact for a Gaussian
+    from as few draws as dimensions. Without, it is cov(v): that needs more draws, but lets
+    trajectories run the length of a bent ridge.
+
+    Chains whose log density is over `margin` below the best sit in a remote tail or a mode of no
+    weight. They are left out, and start again from the best.
+    """
+    xp, level = v.__array_namespace__(), lp[:, lp.shape[1] // 2 :].mean(axis=1)
+    best = xp.argmax(xp.where(xp.isnan(level), -xp.inf, level))
+    kept = (level > level[best] - margin)[:, None, None]
+
+    def moments(x: Any) -> tuple[Any, Any]:
+        count = kept.sum() * x.shape[1]
+        mean = xp.where(kept, x, 0).sum(axis=(0, 1)) / count
+        gaps = xp.where(kept, x - mean, 0).reshape(-1, len(mean))
+        # Five imagined draws that agree with the present geometry keep the matrix definite.
+        return mean, (gaps.T @ gaps + 5 * xp.eye(len(mean))) / (count + 4)
+
+    shift, metric = moments(v)
+    if gradients is not None:
+        root, inverse_root = _roots(moments(gradients)[1])
+        metric = inverse_root @ _roots(root @ metric @ root)[0] @ inverse_root
+    scale, inverse = _roots(metric)
+    ends = xp.where(kept[:, 0], v[:, -1], v[best, -1])
+    moved = geometry.shift + geometry.scale @ shift
+    return Geometry(moved, geometry.scale @ scale, geometry.funnel), (ends - shift) @ inverse
 
 
-def _covariance(x: Float[np.ndarray, "draw size"]) -> np.ndarray:
-    # Five imagined draws that agree with the present geometry keep the matrix definite.
-    return (len(x) * np.cov(x.T) + 5 * np.eye(x.shape[1])) / (len(x) + 5)
-
-
-def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.maximum(values, 1e-12) ** exponent @ vectors.T
+def _roots(matrix: Float[Any, "size size"]) -> tuple[Any, Any]:
+    """The symmetric square root, and its inverse."""
+    xp = matrix.__array_namespace__()
+    values, vectors = xp.linalg.eigh(matrix)
+    roots = xp.sqrt(xp.maximum(values, 1e-12))
+    return vectors * roots @ vectors.T, vectors / roots @ vectors.T
 
 
 def laplace_draws(mode: Mode, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draws from the Gaussian that has the mode's curvature."""
-    return mode.z + rng.normal(size=(count, len(mode.z))) @ _power(mode.hessian, -0.5)
+    return mode.z + rng.normal(size=(count, len(mode.z))) @ np.asarray(mode.peak.directions).T
 
 
-def whiten(mode: Mode) -> Procedure[Geometry]:
+def whiten(mode: Mode) -> Geometry:
     """The geometry that the curvature at the mode suggests."""
+    directions, size = np.array(mode.peak.directions), len(mode.z)
     if not mode.density.hierarchical:
-        return Geometry(mode.z, _power(mode.hessian, -0.5), None)
-    size = len(mode.z)
-    directions = np.eye(size)
-    directions[1:, 1:], shares, _ = yield from prior_shares(mode)
+        return Geometry(mode.z, directions, None)
     scale = np.eye(size)
-    scale[0, 0] = mode.hessian[0, 0] ** -0.5
-    return Geometry(np.zeros(size), scale, Funnel(mode.z, directions, np.append(0.0, shares)))
+    scale[0, 0], directions[0, 0] = directions[0, 0], 1
+    funnel = Funnel(mode.z, directions, np.asarray(mode.peak.stretch))
+    return Geometry(np.zeros(size), scale, funnel)

@@ -16,7 +16,6 @@ from epijax.fitting.job import Job
 from epijax.fitting.procedure import region_procedure
 from epijax.fitting.region_fit import RegionFit
 from epijax.fitting.settings import Settings
-from epijax.sampling.diagnostics import rhat_and_ess
 from epijax.sampling.nuts import run_together
 
 # Each size of batch is compiled, so there are few: a smaller one is this many times smaller.
@@ -31,8 +30,8 @@ class Devices:
     chunk: int
     #: Whether the Hamilton filter takes its associative form.
     parallel: bool = False
-    #: Whether ranks are found on the device. On a CPU, NumPy sorts far faster than XLA.
-    sorts: bool = False
+    #: Whether the device also makes the calls that a CPU leaves to NumPy.
+    everything: bool = False
     #: How many chunks are under way at once.
     workers: int = 1
     count: int = field(default_factory=jax.local_device_count)
@@ -67,7 +66,7 @@ class Devices:
 
     def _together(self, calls: list[Lanes]) -> list[Any]:
         first, size = calls[0].call, self.size(len(calls))
-        if first.function is rhat_and_ess and not self.sorts:
+        if first.numpy and not self.everything:
             return [one.call.here() for one in calls]
         graph = batched(first.function, sharded=size > 1 and self.count > 1)
         leaves, structure = jax.tree.flatten(graph(stack(calls, size, self.parallel), first.common))
@@ -111,7 +110,7 @@ def in_lockstep(
 
 def on_devices(jobs: Iterable[Job], settings: Settings, devices: Devices) -> Iterator[RegionFit]:
     """A chunk is finished before the next begins, which bounds the memory on host and device."""
-    procedures = (region_procedure(job, settings, lockstep=True) for job in jobs)
+    procedures = (region_procedure(job, settings) for job in jobs)
     chunks = iter(lambda: list(itertools.islice(procedures, devices.chunk)), [])
     fitted: Iterable[Iterable[RegionFit]] = (in_lockstep(chunk, devices) for chunk in chunks)
     if devices.workers > 1:

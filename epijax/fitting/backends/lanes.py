@@ -37,8 +37,14 @@ def stack(calls: list[Lanes], size: int, parallel: bool) -> tuple[Any, ...]:
     """The arguments along a leading axis, with the first repeated to make up `size`."""
     rows = [one.leaves for one in (*calls, *[calls[0]] * (size - len(calls)))]
     stacked = calls[0].structure.unflatten(map(np.array, zip(*rows, strict=True)))
-    return tuple(
-        replace(x, parallel=True) if parallel and isinstance(x, Posterior) else x for x in stacked
+    if not parallel:
+        return stacked
+
+    def is_posterior(node: Any) -> bool:
+        return isinstance(node, Posterior)
+
+    return jax.tree.map(
+        lambda x: replace(x, parallel=True) if is_posterior(x) else x, stacked, is_leaf=is_posterior
     )
 
 

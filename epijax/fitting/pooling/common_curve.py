@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from epijax.compilation.calls import Procedure, run_here
+from epijax.compilation.calls import run_here
 from epijax.curves import SplinePrior, Window
 from epijax.curves.pooled import SIZE_SPREAD, CommonPrior, DeviationPrior
 from epijax.curves.spline import coefficient_count
@@ -53,6 +53,9 @@ class CommonCurve(eqx.Module):
         gap = z[2:] - self.centre
         data = jnp.dot(gap, self.precision @ gap / 2 - self.pull)
         return data - self.prior.log_density(z, self.window)
+
+    def interpret(self, z: Float[Array, " size"]) -> tuple[Array, Array]:
+        return z, jnp.diff(z[2:])
 
 
 @dataclass
@@ -104,12 +107,7 @@ def borrowings(
             usual = usual_log_size([deviation for deviation, _ in heard])
         moved = z[2 : 2 + count] - prior.centre[:count]
     mode = _common(CommonPrior(total.spline.spacing), window, z, heard)
-
-    def coefficients(z: np.ndarray) -> Procedure[tuple[np.ndarray, np.ndarray]]:
-        yield from ()
-        return z, np.diff(z[..., 2 : 2 + count])
-
-    sampling = sample(mode, coefficients, chains=_CHAINS, draws=_DRAWS, budget=_BUDGET, rng=rng)
+    sampling = sample(mode, chains=_CHAINS, draws=_DRAWS, budget=_BUDGET, rng=rng)
     draws = run_here(sampling).draws.reshape(-1, len(z))
     final = prior_about(draws.mean(axis=0))
     errors = rng.permutation(draws)[: _CHAINS * _DRAWS, 2 : 2 + count] - final.centre[:count]
@@ -142,7 +140,7 @@ def _update(
     """Size each deviation against the common curve with that member's own message taken out."""
     used, density = slice(2, 2 + count), mode.density
     mean, data = mode.z[used], density.precision[:count, :count]
-    values, vectors = np.linalg.eigh(mode.hessian[used, used] - data)
+    values, vectors = np.linalg.eigh(np.asarray(mode.peak.precision)[used, used] - data)
     precision = vectors * np.maximum(values, 1e-3) @ vectors.T + data
     for deviation, evidence in heard:
         added, pulled = deviation.message(evidence)

@@ -43,9 +43,9 @@ class Evidence(NamedTuple):
             for one in posterior.signals
         ]
         used = slice(2, 2 + len(centre))
-        gradient, hessian = run_here(derivatives(posterior, mode.z))
+        _, _, gradient, hessian = map(np.asarray, mode.peak.point)
         unseeing = replace(posterior, signals=tuple(blind))
-        prior_gradient, prior = run_here(derivatives(unseeing, mode.z))
+        _, _, prior_gradient, prior = map(np.asarray, run_here(derivatives(unseeing, mode.z)))
         # Other signals tell of the curve only as far as their drifts do not take it up.
         rest = slice(posterior.curve_size, None)
         values, vectors = np.linalg.eigh(hessian[rest, rest])
