@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from epijax.compilation.graphs import in_chunks
+from epijax.compilation.graphs import arrays_and_others, in_chunks, on_arrays
 from epijax.compilation.placement import on_cpu
 
 
@@ -48,6 +48,12 @@ def run_here(procedure: Procedure[T]) -> T:
 def whole(function: Any, *args: Any) -> Call:
     """The call `function(*args)`, of a `compiled` function."""
     return Call(function.__wrapped__, args, partial(function, *args))
+
+
+def filtered(function: Any, *args: Any) -> Call:
+    """The call `function(*args)`, with all but arrays held static as by `filter_compiled`."""
+    pure = on_arrays(getattr(function, "__wrapped__", function))
+    return Call(pure, arrays_and_others(args), partial(function, *args))
 
 
 def either_library(function: Callable[..., Any], *args: Any) -> Call:

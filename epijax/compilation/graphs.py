@@ -168,17 +168,30 @@ def filter_compiled_loop(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _filtered(function: Callable[..., Any], wrap: Callable[..., Any]) -> Callable[..., Any]:
-    @wrap
-    def on_arrays(arrays: list[Any], fixed: _Fixed) -> Any:
+    graph = wrap(on_arrays.__wrapped__(function))
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return graph(*arrays_and_others(arguments))
+
+    return call
+
+
+def arrays_and_others(arguments: tuple[Any, ...]) -> tuple[list[Any], _Fixed]:
+    leaves, structure = jax.tree.flatten(arguments)
+    arrays = [leaf if eqx.is_array(leaf) else None for leaf in leaves]
+    others = (leaf if array is None else None for leaf, array in zip(leaves, arrays, strict=True))
+    return arrays, _Fixed(tuple(others), structure)
+
+
+@functools.cache
+def on_arrays(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, of what `arrays_and_others` makes of its arguments."""
+
+    def joined(arrays: list[Any], fixed: _Fixed) -> Any:
         leaves = [
             x if array is None else array for array, x in zip(arrays, fixed.leaves, strict=True)
         ]
         return function(*jax.tree.unflatten(fixed.structure, leaves))
 
-    @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        leaves, structure = jax.tree.flatten(arguments)
-        arrays, others = eqx.partition(leaves, eqx.is_array)
-        return on_arrays(arrays, _Fixed(tuple(others), structure))
-
-    return call
+    return joined

@@ -17,7 +17,7 @@ from epijax.curves import CurvePrior
 from epijax.data import Counts, RegionCounts, as_counts
 from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.backends.cluster import on_cluster
-from epijax.fitting.backends.devices import Devices, on_devices
+from epijax.fitting.backends.devices import BACKENDS, Devices, on_devices
 from epijax.fitting.backends.threads import cores, on_threads
 from epijax.fitting.delays import with_completeness
 from epijax.fitting.job import Job
@@ -181,7 +181,7 @@ def _runner(
     filter: str,
     client: Any,
 ) -> Callable[[Iterable[Job]], Iterator[RegionFit]]:
-    check_choice("backend", backend, ("auto", "threads", "vmap"))
+    check_choice("backend", backend, BACKENDS)
     check_choice("filter", filter, ("auto", "scan", "parallel"))
     if chunk is not None:
         check_whole("chunk", chunk, 1)

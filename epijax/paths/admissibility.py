@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ class Admissibility:
     ) -> None:
         self._model, self._dates, self._subject = model, dates, subject
         # Otherwise nothing that is shown rests on the model, or nothing of it can be negative.
-        self._matters = complete or not (subject.renewal or subject.lagged)
+        self.matters = complete or not (subject.renewal or subject.lagged)
         self._by_date = np.zeros(len(dates), dtype=int)
         self._seen = self._affected = 0
         self._variables: dict[str, None] = {}
@@ -51,10 +51,11 @@ class Admissibility:
         #: How much each rate must be multiplied by, or None if no such change was found.
         self._factors: dict[str, float] | None = {}
 
+    def add_admissible(self, draws: int) -> None:
+        self._seen += draws
+
     def add(self, inverted: Mapping[str, Float[np.ndarray, "date draw"]], cells: Cells) -> None:
         self._seen += cells.dead.shape[-1]
-        if not self._matters:
-            return
         if self._subject.renewal:
             exposure = self._model.exposure(inverted)  # type: ignore[arg-type]
             inverted = {**inverted, "rt": inverted["transmission"] * exposure}
@@ -172,6 +173,12 @@ class Admissibility:
         scale = 1 if self._subject.counted == DEATHS else scale
         state = model.invert(scale * cells.dead, scale * cells.daily, cells.ratios)  # type: ignore[arg-type]
         return _negative({**state, "rt": model.rt(cells.ratios)}, model)  # type: ignore[arg-type]
+
+
+def any_negative(inverted: Mapping[str, Any], model: CompartmentModel) -> Any:
+    """Whether there is anything for `Admissibility.add` to find. For NumPy's arrays or JAX's."""
+    names = [name for name in (*model.compartments, "rt", "transmission") if name in inverted]
+    return sum((inverted[name] < ROUNDING.get(name, 0)).any() for name in names) > 0
 
 
 def _negative(inverted: Mapping, model: CompartmentModel) -> dict[str, np.ndarray]:

@@ -6,10 +6,11 @@ from typing import Any
 import xarray as xr
 
 from epijax.compartments import CompartmentModel, Scenario
+from epijax.compilation.calls import Procedure
 from epijax.fitting import Fit, RegionFit
 from epijax.paths import arguments
-from epijax.paths.bands import QUANTILES, over_regions
-from epijax.paths.one_region import region_paths
+from epijax.paths.bands import QUANTILES, Result, over_regions
+from epijax.paths.one_region import checked_request, requested_paths
 from epijax.paths.rates import model_of
 
 
@@ -31,8 +32,9 @@ def invert(
     """
     model, quantiles = model_of(fit, model), arguments.checked_quantiles(quantiles)
 
-    def compute(region: RegionFit) -> tuple[xr.Dataset, Iterable[str]]:
-        paths = region_paths(region, model, draws=draws, keep_draws=keep_draws, quantiles=quantiles)
+    def compute(region: RegionFit) -> Procedure[Result]:
+        request = checked_request(region, model, (), (), 120, draws, keep_draws, quantiles, None)
+        paths = yield from requested_paths(region, request)
         return paths.estimates, paths.notes
 
     return over_regions(fit, regions, compute, model=model.name)
@@ -59,14 +61,14 @@ def simulate(
     """
     model, scenario = model_of(fit, model), arguments.checked_scenario(scenario)
     delay, start = arguments.checked_delay(delay), arguments.checked_start(start)
-    options: dict[str, Any] = {"draws": draws, "keep_draws": keep_draws, "start": start}
-    options["quantiles"] = arguments.checked_quantiles(quantiles)
+    options = draws, keep_draws, arguments.checked_quantiles(quantiles), start
 
-    def compute(region: RegionFit) -> tuple[xr.Dataset | None, Iterable[str]]:
+    def compute(region: RegionFit) -> Procedure[Result]:
         first, last = region.dates[[0, -1]]
         if start is not None and not first <= start <= last:
             return None, [f"Skipped, as start is not from {first:%Y-%m-%d} to {last:%Y-%m-%d}."]
-        paths = region_paths(region, model, [scenario], [delay], horizon, **options)
+        request = checked_request(region, model, [scenario], [delay], horizon, *options)
+        paths = yield from requested_paths(region, request)
         return paths.scenarios[-1].paths if paths.scenarios else None, paths.notes
 
     attrs = {"model": model.name, "scenario": scenario.label, "delay": delay}

@@ -1,16 +1,21 @@
 """Quantiles over posterior draws, and results stacked over regions."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from epijax.compilation.calls import Procedure
 from epijax.errors import EpijaxWarning, InputError, worded
 from epijax.fitting import Fit, RegionFit
+from epijax.fitting.backends.devices import Devices, each_result
 from epijax.fitting.results import require_fit
 from epijax.paths.subject import Subject
 
@@ -20,6 +25,8 @@ _LEAST_USABLE_SHARE = 0.1
 # Fewer odd draws than this hardly move a band.
 _NOTED_SHARE = 0.01
 _NOTES_IN_WARNING = 4
+
+Result = tuple[xr.Dataset | None, Iterable[str]]
 
 
 def _sorted(draws: Float[np.ndarray, "*cell draw"]) -> Float[np.ndarray, "*cell draw"]:
@@ -38,26 +45,35 @@ def _sorted(draws: Float[np.ndarray, "*cell draw"]) -> Float[np.ndarray, "*cell 
 
 
 def quantiles(
-    draws: Float[np.ndarray, "*cell draw"], levels: Sequence[float] = QUANTILES
-) -> tuple[np.ndarray, np.ndarray]:
+    draws: Float[Any, "*cell draw"], levels: Sequence[float] = QUANTILES
+) -> tuple[Any, Any]:
     """As `np.nanquantile` on the last axis, and how many draws each cell has.
 
     One sort, which releases the GIL, is several times faster than NumPy's or XLA's quantiles.
     """
-    ordered = _sorted(draws)
-    counts = np.full((*ordered.shape[:-1], 1), ordered.shape[-1])
-    if np.isnan(ordered[..., -1]).any():
-        counts -= np.isnan(ordered).sum(axis=-1, keepdims=True)
-        position = np.maximum(counts - 1, 0) * np.array(levels)
-        pick: Callable = np.take_along_axis
+    traced = isinstance(draws, jax.core.Tracer)
+    xp, ordered = (jnp, jnp.sort(draws)) if traced else (np, _sorted(np.asarray(draws)))
+    counts = xp.full((*ordered.shape[:-1], 1), ordered.shape[-1])
+    if traced or np.isnan(ordered[..., -1]).any():
+        counts -= xp.isnan(ordered).sum(axis=-1, keepdims=True)
+        position = xp.maximum(counts - 1, 0) * np.array(levels)
+        pick: Callable = xp.take_along_axis
     else:
         position, pick = (ordered.shape[-1] - 1) * np.array(levels), np.take
     low, high = (
         pick(ordered, rounded(position).astype(int), -1).astype(float)
-        for rounded in (np.floor, np.ceil)
+        for rounded in (xp.floor, xp.ceil)
     )
     with np.errstate(invalid="ignore"):
-        return np.where(low == high, low, low + (high - low) * (position % 1)), counts
+        return xp.where(low == high, low, low + (high - low) * (position % 1)), counts
+
+
+def reduced(draws: Float[Any, "*cell draw"], levels: Sequence[float] | None) -> Any:
+    """Each cell's quantiles and then its number of draws; or, with no levels, the draws."""
+    if levels is None:
+        return draws
+    bands, counts = quantiles(draws, levels)
+    return bands.__array_namespace__().concatenate([bands, counts], axis=-1)
 
 
 class Bands:
@@ -75,13 +91,19 @@ class Bands:
 
     def add(self, chunk: Mapping[str, Float[np.ndarray, "*cell draw"]]) -> None:
         for name, draws in chunk.items():
+            levels = None if self._keep_draws else self._levels
+            self.add_reduced({name: reduced(draws, levels)}, draws.shape[-1])
+
+    def add_reduced(self, chunk: Mapping[str, np.ndarray], draws: int) -> None:
+        """What `reduced` made of this many draws."""
+        for name, values in chunk.items():
             if self._keep_draws:
-                self._kept.setdefault(name, []).append(draws)
+                self._kept.setdefault(name, []).append(values[..., :draws])
                 continue
-            bands, counts = quantiles(draws, self._levels)
+            bands, counts = values[..., :-1], values[..., -1:]
             total, usable, seen = self._sums.get(name, (0.0, 0, 0))
             total = total + np.where(counts > 0, bands, 0.0) * counts
-            self._sums[name] = total, usable + counts, seen + draws.shape[-1]
+            self._sums[name] = total, usable + counts, seen + draws
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Each variable with quantiles, or draws, on its last axis."""
@@ -144,16 +166,14 @@ def left_out(
 def over_regions(
     fit: Fit,
     regions: str | Iterable[str] | None,
-    compute: Callable[[RegionFit], tuple[xr.Dataset | None, Iterable[str]]],
+    compute: Callable[[RegionFit], Result | Procedure[Result]],
     **attrs: Any,
 ) -> xr.Dataset:
     """Stack each region's result, and warn once of its notes and of its fit's serious ones."""
     require_fit(fit)
     names = [regions] if isinstance(regions, str) else fit.regions if regions is None else regions
     results, notes, reasons = {}, [], []
-    for name in dict.fromkeys(names):
-        region = fit[name]
-        result, said = compute(region) if region.fitted else (None, [_unfitted(region)])
+    for region, (result, said) in _computed(compute, map(fit.__getitem__, dict.fromkeys(names))):
         reasons += [f"{region.name}: {note}" for note in said]
         notes += [f"{region.name}: {note}" for note in (*region.serious_notes, *said)]
         if result is not None:
@@ -178,5 +198,18 @@ def over_regions(
     return stacked.set_coords(extras).assign_attrs(attrs)
 
 
-def _unfitted(region: RegionFit) -> str:
-    return f"Skipped, as it has no fitted curve (status {region.status})."
+def _computed(
+    compute: Callable[[RegionFit], Any], regions: Iterable[RegionFit]
+) -> Iterable[tuple[RegionFit, Result]]:
+    """Where `compute` makes procedures, an accelerator takes a chunk of regions at a time."""
+    if not inspect.isgeneratorfunction(compute):
+        return ((one, compute(one) if one.fitted else _unfitted(one)) for one in regions)
+
+    def procedure(one: RegionFit) -> Procedure[tuple[RegionFit, Result]]:
+        return one, (yield from compute(one)) if one.fitted else _unfitted(one)
+
+    return each_result(map(procedure, regions), Devices.for_paths())
+
+
+def _unfitted(region: RegionFit) -> Result:
+    return None, [f"Skipped, as it has no fitted curve (status {region.status})."]

@@ -14,6 +14,7 @@ from epijax.checks import check_whole
 from epijax.compartments import CompartmentModel
 from epijax.compartments.base import as_arrays, with_fields
 from epijax.compilation import filter_compiled
+from epijax.compilation.calls import Procedure, filtered, run_here
 from epijax.curves import Curve
 from epijax.fitting import RegionFit
 from epijax.model.observer import Observer
@@ -25,7 +26,8 @@ from epijax.paths.tabulated import Tabulated, tabulate
 _CHUNK = 1000
 # The fit's padded windows and a week's delay, so that few shapes of curve meet each length.
 _PAST_LENGTHS = (176, 456, 816, 1184)
-_SUBSTEPS = (1, 3, 9)
+#: Each is tried in turn, while more than this share of solves fail for want of accuracy.
+SUBSTEPS, FEW_FAILED = (1, 3, 9), 0.01
 
 
 class Draws(eqx.Module):
@@ -66,6 +68,12 @@ class Chunk:
 def chunks(
     region: RegionFit, model: CompartmentModel, draws: int | None, delay: float = 0
 ) -> Iterator[Chunk]:
+    return map(run_here, tabulating(region, model, draws, delay))
+
+
+def tabulating(
+    region: RegionFit, model: CompartmentModel, draws: int | None, delay: float = 0
+) -> Iterator[Procedure[Chunk]]:
     """At most `draws` draws in chunks of one shape, padded for a replay `delay` days late.
 
     Chunk i of n holds draws i, i + n, ..., so that each is a fair sample of all the chains.
@@ -80,13 +88,16 @@ def chunks(
     drawn = curves, observers, rates_per_draw(model, total)
     days = _padded(len(region.dates) + math.ceil(max(delay, 0)) + 1)
     ledger, number = ledger_of(region, model, days), math.ceil(total / _CHUNK)
-    for first in range(number):
+
+    def chunk(first: int) -> Procedure[Chunk]:
         real = np.arange(first, total, number)
         rows = np.resize(real, math.ceil(total / number))
         curve, observer, rates = _rows(drawn, rows)
-        table = _tables(curve, model.order, days, ledger.last)
+        table = yield filtered(_tables, curve, model.order, days, ledger.last)
         observer = jax.tree.map(np.transpose, observer)
-        yield Chunk(Draws(table, observer, rates, placeholder(model), ledger), len(real))
+        return Chunk(Draws(table, observer, rates, placeholder(model), ledger), len(real))
+
+    return map(chunk, range(number))
 
 
 def _rows(tree: Any, rows: Int[np.ndarray, " draw"]) -> Any:
@@ -136,9 +147,8 @@ def refined(run: Callable[[int], tuple[Any, float]]) -> Any:
 
     `run` also returns the share of its solves that failed for want of accuracy.
     """
-    result, failed = run(_SUBSTEPS[0])
-    for substeps in _SUBSTEPS[1:]:
-        if failed <= 0.01:
-            break
+    for substeps in SUBSTEPS:
         result, failed = run(substeps)
+        if failed <= FEW_FAILED:
+            break
     return result

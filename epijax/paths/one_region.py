@@ -11,8 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from epijax.compartments import CompartmentModel, Scenario
+from epijax.compilation.calls import Procedure
 from epijax.errors import InputError, worded
 from epijax.fitting import RegionFit
+from epijax.fitting.backends.devices import Devices, each_result
 from epijax.paths import arguments
 from epijax.paths.bands import QUANTILES
 from epijax.paths.rates import mismatch_notes, model_for
@@ -90,8 +92,24 @@ def region_paths(
     The scenarios begin on the last date, or on the earlier date `start`. It is safe to call from
     several threads, and puts in `notes` what others would warn of.
     """
+    options = draws, keep_draws, quantiles, start
+    request = checked_request(region, model, scenarios, delays, horizon, *options)
+    return next(each_result([requested_paths(region, request)], Devices.for_paths()))
+
+
+def checked_request(
+    region: RegionFit,
+    model: CompartmentModel | None,
+    scenarios: Iterable[Scenario],
+    delays: Iterable[float],
+    horizon: int,
+    draws: int | None,
+    keep_draws: bool,
+    quantiles: Iterable[float],
+    start: Any,
+) -> Request:
     arguments.require_whole("horizon", horizon)
-    request = Request(
+    return Request(
         model_for(_fitted(region).generation_interval, model),
         tuple(arguments.checked_scenarios(scenarios)),
         arguments.checked_delays(delays),
@@ -101,7 +119,6 @@ def region_paths(
         arguments.checked_quantiles(quantiles),
         arguments.checked_start(start),
     )
-    return requested_paths(region, request)
 
 
 def _fitted(region: RegionFit) -> RegionFit:
@@ -112,15 +129,14 @@ def _fitted(region: RegionFit) -> RegionFit:
     return region
 
 
-def requested_paths(region: RegionFit, request: Request) -> RegionPaths:
+def requested_paths(region: RegionFit, request: Request) -> Procedure[RegionPaths]:
     """`region_paths`, for arguments that are checked already."""
     missing = missing_inputs(region, request.model)
     if missing or not request.scenarios:
         request = request._replace(scenarios=(), delays=())
-    # The search for a mend calls a user's model outside jit.
+    tally = Tally(region, request, complete=not missing)
+    yield from tally.run()
     with jax.enable_x64(True):
-        tally = Tally(region, request, complete=not missing)
-        tally.run()
         notes = missing or mismatch_notes(request.model, region.generation_interval)
     scenarios = tuple(
         ScenarioPaths(request.scenarios[index].label, delay, tally.future(index, delay))

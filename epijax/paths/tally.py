@@ -1,26 +1,25 @@
 """Runs a region's draws a chunk at a time, and keeps only what its bands and notes need."""
 
 import math
-from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from epijax.compartments import CompartmentModel, Scenario
+from epijax.compilation.calls import Procedure, filtered
 from epijax.errors import InputError
 from epijax.fitting import RegionFit
 from epijax.paths import draws as drawing
 from epijax.paths.admissibility import Admissibility, Cells
 from epijax.paths.bands import QUANTILES, Bands, left_out, worth_a_note
 from epijax.paths.inversion import Timing
+from epijax.paths.reduced import HERD, Form, Part, Reduced, reducing
 from epijax.paths.subject import Subject
 from epijax.paths.tabulated import whole_days
-from epijax.paths.vectorised import DrawnPaths, Solved, draw_paths, stack_alike
-
-_HERD = "days_to_herd_immunity"
-SAMPLED, SAMPLE_DRAWS = ("growth_rate", "rt", "transmission"), 200
+from epijax.paths.vectorised import DrawnPaths, draw_paths, stack_alike
 
 
 class Request(NamedTuple):
@@ -34,7 +33,7 @@ class Request(NamedTuple):
     keep_draws: bool = False
     quantiles: tuple[float, ...] = QUANTILES
     start: pd.Timestamp | None = None
-    #: Of the scenarios' results, not of the solve. Six digits sort in half the time.
+    #: Of the results, not of the solve. Six digits sort in half the time.
     precision: str = "float64"
 
 
@@ -72,59 +71,63 @@ class Tally:
         """How many of a counterfactual's days come before the scenario takes over."""
         return min(max(math.floor(self.begin + 1 + delay), 0), len(self.dates))
 
-    def run(self) -> None:
-        request = self.request
-        latest = min(self.begin + max(self.delays), len(self.dates) - 1) - (self.days - 1)
-        for chunk in drawing.chunks(self.region, request.model, request.draws, latest):
-            drawn = drawing.refined(partial(self._solve, chunk.draws))
-            self._add_estimates(drawn, chunk)
-            self._add_scenarios(drawn, chunk.count)
-
-    def _solve(self, draws: drawing.Draws, substeps: int) -> tuple[DrawnPaths, float]:
-        end = len(self.dates) - 1
+    def run(self) -> Procedure[None]:
+        request, end = self.request, len(self.dates) - 1
+        latest = min(self.begin + max(self.delays), end) - (self.days - 1)
         ahead = drawing.days_ahead(end - self.begin, max(min(self.delays), -self.begin - 1))
-        timing = Timing(*map(np.asarray, (self.days - 1, self.begin, end, 0.0, substeps)))
-        shapes = (ahead, self.request.precision) if self.groups else (0, "float64")
-        drawn = draw_paths(draws, self.groups, np.array(self.delays[1:], float), timing, *shapes)
-        return drawn, drawn.inaccurate
+        levels = None if request.keep_draws else request.quantiles
+        form = Form(tuple(dict.fromkeys(self.names.values())), levels, ahead, request.precision)
+        for tabulating in drawing.tabulating(self.region, request.model, request.draws, latest):
+            chunk = yield from tabulating
+            for substeps in drawing.SUBSTEPS:
+                timing = Timing(*map(np.asarray, (self.days - 1, self.begin, end, 0.0, substeps)))
+                delays = np.array(request.delays, float)
+                found: Reduced = yield reducing(chunk, self.groups, delays, timing, form)
+                if found.inaccurate <= drawing.FEW_FAILED:
+                    break
+            if found.negative and self.admissibility.matters:
+                inverting = filtered(draw_paths, chunk.draws, [], np.zeros(0), timing, 0, "float64")
+                self._add_inadmissible(found.drawn or (yield inverting), chunk)
+            else:
+                self.admissibility.add_admissible(chunk.count)
+            self._add_estimates(found, chunk.count)
+            self._add_scenarios(found, chunk.count)
 
-    def _add_estimates(self, drawn: DrawnPaths, chunk: drawing.Chunk) -> None:
+    def _add_inadmissible(self, drawn: DrawnPaths, chunk: drawing.Chunk) -> None:
         real, draws = np.s_[..., : self.days, : chunk.count], chunk.draws
         estimates = {name: values[real] for name, values in drawn.estimates.variables.items()}
         ratios = whole_days(draws.curve.ratios, 1)[real]
         rates = {name: rate[: chunk.count] for name, rate in draws.rates.items()}
-        self.admissibility.add(
-            estimates, Cells(estimates["dead"], drawn.dying[real], ratios, rates)
-        )
-        self.estimates.add({name: estimates[name] for name in self.names.values()})
-        if not self.seen:
-            count = min(SAMPLE_DRAWS, chunk.count)
-            kept = np.arange(count) * chunk.count // count
-            self.sample = {name: estimates[name][:, kept] for name in SAMPLED if name in self.names}
-        self.seen += chunk.count
-        self.unsolved += int(drawn.estimates.inaccurate[: chunk.count].sum())
-        self.above_one += int((estimates["rt"][draws.ledger.informed] > 1).sum())
+        # The search for a mend calls a user's model outside jit.
+        with jax.enable_x64(True):
+            cells = Cells(estimates["dead"], drawn.dying[real], ratios, rates)
+            self.admissibility.add(estimates, cells)
 
-    def _add_scenarios(self, drawn: DrawnPaths, count: int) -> None:
+    def _add_estimates(self, found: Reduced, count: int) -> None:
+        estimates = found.estimates.variables
+        self.estimates.add_reduced({n: x[: self.days] for n, x in estimates.items()}, count)
+        self.sample = self.sample or {name: x[: self.days] for name, x in found.sample.items()}
+        self.seen += count
+        self.unsolved += int(found.estimates.unusable)
+        self.above_one += int(found.above_one)
+
+    def _add_scenarios(self, found: Reduced, count: int) -> None:
         def cut(part: Any, row: int, days: slice) -> dict[str, Any]:
-            return {name: part.variables[name][row, days, :count] for name in self.names.values()}
+            return {n: x[row] if n == HERD else x[row, days] for n, x in part.variables.items()}
 
         for row, (delay, bands) in enumerate(self.replays.items()):
-            bands.add(cut(drawn.replays, row, slice(self._replayed_days(delay))))
+            bands.add_reduced(cut(found.replays, row, slice(self._replayed_days(delay))), count)
         for (index, delay), bands in self.futures.items():
             group, place = self.places[index]
-            part: Solved = drawn.futures[group]
+            part: Part = found.futures[group]
             row = place * len(self.delays) + self.delays.index(delay)
             done = self._replayed_days(delay) if delay else self.begin
             # After a replay, the first entry stands for that replay's last day.
             skip = int(bool(delay and done))
-            future = cut(part, row, slice(skip, skip + len(self.dates) - done))
-            if part.days_to_herd_immunity is not None:
-                future[_HERD] = part.days_to_herd_immunity[row, :count]
-                if not delay:
-                    self.herd[index].add({_HERD: future[_HERD]})
-            bands.add(future)
-            self.unusable[index, delay] += int((~part.usable[row, :count]).sum())
+            bands.add_reduced(cut(part, row, slice(skip, skip + len(self.dates) - done)), count)
+            if part.herd is not None and not delay:
+                self.herd[index].add_reduced({HERD: np.asarray(part.herd[row])}, count)
+            self.unusable[index, delay] += int(part.unusable[row])
 
     def past(self) -> xr.Dataset:
         inadmissible = "date", self.admissibility.share_by_date
@@ -133,7 +136,7 @@ class Tally:
 
     def future(self, index: int, delay: float) -> xr.Dataset:
         arrays = self.futures[index, delay].arrays()
-        herd = {_HERD: (self.estimates.dimension, arrays.pop(_HERD))} if _HERD in arrays else {}
+        herd = {HERD: (self.estimates.dimension, arrays.pop(HERD))} if HERD in arrays else {}
         if delay:
             before = self.replays[delay].arrays()
             arrays = {name: np.concatenate([before[name], x]) for name, x in arrays.items()}
@@ -150,7 +153,7 @@ class Tally:
         if worth_a_note(self.unsolved, self.seen):
             notes.append("The rates are too fast to solve well: distrust β/γ and the compartments.")
         for index, bands in self.herd.items():
-            low, _, median, _, high = bands.arrays().get(_HERD, np.full(5, np.nan))
+            low, _, median, _, high = bands.arrays().get(HERD, np.full(5, np.nan))
             if not np.isnan(median):
                 notes.append(
                     f'Under "{self.request.scenarios[index].label}", herd immunity comes after '

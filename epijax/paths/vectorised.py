@@ -40,12 +40,6 @@ class DrawnPaths(NamedTuple):
     #: For each group, with a leading axis over its scenarios × (no delay, then each delay).
     futures: list[Solved]
 
-    @property
-    def inaccurate(self) -> float:
-        """The largest share of any part's draws that finer steps may save."""
-        parts = [part for part in (self.estimates, self.replays, *self.futures) if part]
-        return max(float(part.inaccurate.mean(axis=-1).max()) for part in parts)
-
 
 def stack_alike(scenarios: Sequence[Scenario]) -> tuple[list[Scenario], list[tuple[int, int]]]:
     """Scenarios of one structure stacked into one, and the group and row each went to."""
@@ -143,6 +137,6 @@ def draw_estimates(draws: Draws) -> dict[str, Float[np.ndarray, "time draw"]]:
         last = draws.ledger.last
         timing = Timing(last, last, last, np.zeros(()), np.asarray(substeps))
         drawn = draw_paths(draws, [], np.zeros(0), timing, 0, "float64")
-        return drawn.estimates.variables, drawn.inaccurate
+        return drawn.estimates.variables, float(drawn.estimates.inaccurate.mean())
 
     return refined(run)

@@ -6,6 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,8 +14,10 @@ import pandas as pd
 
 from epijax.checks import check_choice, check_whole
 from epijax.compartments import CompartmentModel, Scenario
+from epijax.compilation.calls import Procedure
 from epijax.errors import InputError
 from epijax.fitting import Fit
+from epijax.fitting.backends.devices import BACKENDS, Devices, each_result
 from epijax.fitting.backends.threads import cores
 from epijax.fitting.store.atomic import atomic
 from epijax.fitting.store.folder import annotate, claim, read_manifest
@@ -54,17 +57,22 @@ def write_outputs(
     progress: Callable[[int, int, str], None] | bool | None = None,
     format: str = "csv",
     quantiles: Iterable[float] = QUANTILES,
+    backend: str = "auto",
+    chunk: int | None = None,
 ) -> pd.DataFrame:
     """Write summary.csv, estimates.csv, scenarios.csv and report.html; return the summary.
 
     The folder must be new, empty or one that epijax wrote. Its files are replaced only when all
     the new ones are written. `progress` is True for a bar, or a function that gets (regions done,
     regions in all, the latest's name). `format` ("csv" or "parquet") and `quantiles` are those of
-    the estimates and the scenarios.
+    the estimates and the scenarios. With an accelerator, up to `chunk` regions are simulated on it
+    at once, unless the `backend` is "threads".
     """
     assumptions = Assumptions.checked(model_of(fit, model), scenarios, delays, horizon)
     threads = cores() if workers is None else check_whole("workers", workers, 1, 1024)
     check_choice("format", format, tuple(FORMATS))
+    check_choice("backend", backend, BACKENDS)
+    devices = Devices.for_paths(backend, chunk if chunk is None else check_whole("chunk", chunk, 1))
     levels = checked_quantiles(quantiles)
     long = {name: FORMATS[format](name, levels) for name in LEADING}
     # The summary and the page need the usual quantiles, whichever the tables have.
@@ -86,7 +94,7 @@ def write_outputs(
             with ExitStack() as files:
                 opened = {n: files.enter_context(long[n].open(path)) for n, path in drafts.items()}
                 work = partial(_region, fit, request=request, long=long, page=page)
-                rows = _write(fit, work, opened, page, threads, progress)
+                rows = _write(fit, work, opened, page, threads, devices, progress)
             overview.write_bytes(tables.summary_text(rows))
             frame = tables.summary_frame(rows)
             if page and target:
@@ -116,15 +124,21 @@ def _check_same_run(fit: Fit, folder: Path) -> None:
 
 def _write(
     fit: Fit,
-    work: Callable[[str], _Written],
+    work: Callable[[str], Procedure[_Written]],
     files: dict[str, Any],
     page: Page | None,
     threads: int,
+    devices: Devices | None,
     progress: Callable[[int, int, str], None] | None,
 ) -> list[dict[str, Any]]:
-    rows, regions = [], _in_order(work, fit.regions, threads)
-    with closing(regions):
-        for written in regions:
+    names, size = fit.regions, devices.chunk if devices else 1
+    groups = [names[first : first + size] for first in range(0, len(names), size)]
+    # On a device, one chunk is written while the next is solved.
+    threads = min(threads, 2) if devices else threads
+    done = _in_order(lambda names: [*each_result(map(work, names), devices)], groups, threads)
+    rows = []
+    with closing(done):
+        for written in chain.from_iterable(done):
             rows.append(written.row)
             for name, parts in written.parts.items():
                 for part in parts:
@@ -138,7 +152,7 @@ def _write(
 
 def _region(
     fit: Fit, name: str, request: Request, long: dict[str, LongTable], page: Page | None
-) -> _Written:
+) -> Procedure[_Written]:
     """Whatever goes wrong with one region becomes its note."""
     region = paths = None
     row: dict[str, Any] = {"region": name, "status": "failed", "signals": "", "warnings": ""}
@@ -149,7 +163,7 @@ def _region(
         row = region.row(request.model)
         notes += summary.notes_of(region, row)
         if region.fitted:
-            paths = requested_paths(region, request)
+            paths = yield from requested_paths(region, request)
             parts = _parts(paths, long)
             paths = _with_usual_quantiles(paths)
             notes += paths.notes
@@ -179,13 +193,15 @@ def _with_usual_quantiles(paths: RegionPaths) -> RegionPaths:
     return replace(paths, estimates=paths.estimates.sel(usual), scenarios=scenarios)
 
 
-def _in_order(work: Callable[[str], T], names: list[str], threads: int) -> Generator[T, None, None]:
+def _in_order(
+    work: Callable[[list[str]], T], groups: list[list[str]], threads: int
+) -> Generator[T, None, None]:
     """As `Executor.map`, but never far ahead of the reader, so that results do not pile up."""
     pool = ThreadPoolExecutor(threads)
     running: deque[Future[T]] = deque()
     try:
-        for name in names:
-            running.append(pool.submit(work, name))
+        for names in groups:
+            running.append(pool.submit(work, names))
             if len(running) > 2 * threads:
                 yield running.popleft().result()
         while running:

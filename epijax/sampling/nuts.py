@@ -56,7 +56,7 @@ class Target(eqx.Module):
     precision: str = eqx.field(static=True, default="float64")
 
     def potential(self) -> Callable[[Array], tuple[Array, Array]]:
-        """With its gradient, from and to float64, in which the trajectory and its energy are kept."""
+        """With its gradient, from and to float64, in which the trajectory is kept."""
 
         def rounded(leaf: Any) -> Array:
             leaf = jnp.asarray(leaf)

@@ -1,12 +1,15 @@
 """The device path. There is no accelerator to test on, so its faults are mocked."""
 
+import re
 import subprocess
 import sys
+import warnings
 from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
+import xarray as xr
 
 import epijax as ej
 from epijax.compilation import compiled, placement
@@ -18,6 +21,8 @@ from epijax.fitting.backends.lanes import Lanes, mapped, stack
 from epijax.fitting.pooling.plan import Plan
 from epijax.fitting.procedure import region_procedure
 from epijax.fitting.settings import Settings
+from epijax.paths.one_region import requested_paths
+from epijax.paths.tally import Request
 from epijax.sampling.nuts import run_together
 from tests.fitting.test_batch import SERIES
 
@@ -99,17 +104,31 @@ def test_a_device_with_no_float64_gets_the_cpu_and_a_note(accelerator, monkeypat
     assert places == ["cpu"]
 
 
-def calls_of(job, settings):
-    """One call of each function that a region's procedure makes."""
-    procedure, found = region_procedure(job, settings, lockstep=True), {}
+@pytest.mark.slow
+def test_a_chunks_paths_on_a_device_are_those_of_the_cpu(built, monkeypatch):
+    def simulated():
+        with warnings.catch_warnings(action="ignore"):
+            return ej.simulate(built, ej.HoldRt(), delay=7, horizon=20)
+
+    wanted, sizes, real = simulated(), [], backend.stack
+    monkeypatch.setattr(backend, "stack", lambda *given: sizes.append(given[1]) or real(*given))
+    monkeypatch.setattr(Devices, "for_paths", lambda: Devices(4, everything=True))
+    found = simulated()
+    xr.testing.assert_allclose(found, wanted, rtol=1e-7)
+    assert found.attrs == wanted.attrs
+    assert "Inadmissible" in found.notes
+    assert max(sizes) == 4
+
+
+def calls_of(procedure, found):
+    """Its result, with one call of each function that it makes left in `found`."""
     try:
         call = next(procedure)
         while True:
             found[call.function] = call
             call = procedure.send(call.here())
     except StopIteration as finished:
-        assert finished.value.fitted
-    return found
+        return finished.value
 
 
 def signals_and_lags():
@@ -135,13 +154,16 @@ def test_every_call_lowers_for_cuda_with_no_callback(x64, case, parallel):
     counts, settings = case()
     *_, job = Plan(counts, settings, 1).jobs(counts.regions)
     assert bool(job.borrowing) == settings.pool
-    calls = calls_of(job, settings)
+    region = calls_of(region_procedure(job, settings), calls := {})
+    region = replace(region, counts=replace(region.counts, population=1e7))
+    request = Request(ej.SIR(), (ej.Constant(1.3),), (7,))
+    assert len(calls_of(requested_paths(region, request), calls).scenarios) == 2
     assert run_together in calls
     for function, call in calls.items():
         graph = jax.jit(mapped(function)).trace(stack([Lanes.of(call)], 2, parallel), call.common)
         module = graph.lower(lowering_platforms=("cuda",)).as_text()
         assert "callback" not in module
-        assert "stablehlo.custom_call" not in module
+        assert all("cusolver" in name for name in re.findall(r"custom_call @(\w+)", module))
 
 
 def test_fitting_imports_no_library_that_only_tracing_needs():

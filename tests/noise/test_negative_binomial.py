@@ -6,7 +6,7 @@ from jax.test_util import check_grads
 from scipy import stats
 
 from epijax.noise import NegativeBinomialNoise, NegativeBinomialPrior, Reports
-from epijax.noise.logarithm import log
+from epijax.noise.logarithm import log_ratio
 from epijax.noise.negative_binomial import log_probability
 
 NOISE = NegativeBinomialNoise(np.eye(2), np.array([1.0, 3.0]), 1.4, 0.2, np.ones(7))
@@ -17,10 +17,25 @@ def scipy_form(mean, variance):
     return stats.nbinom(mean**2 / (variance - mean), mean / variance)
 
 
-def test_the_logarithm_is_right_to_rounding(x64):
-    values = np.exp(np.r_[np.linspace(-700, 700, 999), np.linspace(-1, 1, 999)])
-    np.testing.assert_allclose(jax.jit(log)(values), np.log(values), rtol=1e-14, atol=1e-15)
-    assert np.isnan(log(jax.numpy.array([np.nan, np.inf]))).all()
+@pytest.mark.parametrize(("kind", "reach"), [(np.float32, 40), (np.float64, 300)])
+def test_the_logarithm_is_right_to_rounding(x64, kind, reach):
+    logs = np.random.default_rng(0).uniform(-1, 1, (2, 3, 999)) * [[1e-5], [1], [reach]]
+    above, below = np.exp(logs).astype(kind)
+    gap, near = above - below, np.abs(logs[0] - logs[1]) < 1
+    wanted = np.log(above.astype(float) / below)
+    wanted[near] = np.log1p((above.astype(float) - below)[near] / below[near])
+    found = jax.jit(log_ratio)(above, below, gap)
+    np.testing.assert_allclose(found, wanted, rtol=8 * np.finfo(kind).eps)
+    odd = np.array([[np.nan, np.inf, 1, 1], [1, 1, np.nan, np.inf]], kind)
+    assert np.isnan(jax.jit(log_ratio)(*odd, odd[0] - odd[1])).all()
+
+
+@pytest.mark.parametrize("excess", [1e-4, 1, 5e4])
+def test_float32_serves_for_counts_in_the_millions(excess):
+    mean = np.float32(5e6)
+    count = np.rint(mean + np.arange(-3, 4) * np.sqrt(mean * (1 + excess))).astype("float32")
+    wanted = scipy_form(5e6, 5e6 * (1 + excess)).logpmf(count.astype(float))
+    np.testing.assert_allclose(LOG_PROBABILITY(count, mean, np.float32(excess)), wanted, atol=3e-3)
 
 
 @given(st.sampled_from([0, 1, 2, 7, 10**6]), st.floats(-6, 14), st.floats(-6, 8))
@@ -29,7 +44,7 @@ def test_probabilities_are_scipys(count, log_mean, log_excess):
     with jax.enable_x64(True):
         found = float(LOG_PROBABILITY(np.float64(count), mean, excess))
     wanted = scipy_form(mean, mean * (1 + excess)).logpmf(count)
-    assert found == pytest.approx(wanted, abs=3e-4, rel=1e-7)
+    assert found == pytest.approx(wanted, abs=1e-4, rel=1e-7)
 
 
 def test_derivatives_match_finite_differences(x64):

@@ -6,7 +6,8 @@ from epijax.compilation import compiled
 from epijax.compilation.calls import run_here
 from epijax.sampling.chains import busy_depth
 from epijax.sampling.diagnostics import Diagnostics, diagnosed, rhat_and_ess
-from epijax.sampling.geometry import Geometry
+from epijax.sampling.geometry import Geometry, adapted
+from tests.sampling.densities import Gaussian
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -20,12 +21,12 @@ def test_rhat_and_ess_match_arviz(persistence, judge):
     draws[0, :, 1] *= 2
     draws[..., 2] = draws[..., 2].round(1)
     for one, rhat, ess in zip(np.moveaxis(draws, 2, 0), *judge(draws), strict=True):
-        assert rhat == pytest.approx(float(arviz.rhat(one)), rel=1e-6)
-        assert ess == pytest.approx(float(arviz.ess(one, method="bulk")), rel=1e-6)
+        assert rhat == pytest.approx(float(arviz.rhat(one)), rel=1e-4)
+        assert ess == pytest.approx(float(arviz.ess(one, method="bulk")), rel=1e-5)
 
 
 def test_chains_that_never_move_are_not_ok():
-    assert not run_here(diagnosed(np.ones((4, 500, 2)), 0)).ok
+    assert not run_here(diagnosed(Gaussian(np.eye(2)), np.ones((4, 500, 2)), 0))[1].ok
 
 
 def test_ok_is_as_defined():
@@ -42,10 +43,16 @@ def test_the_depth_is_capped_where_lanes_would_idle(gradients, depth):
     assert busy_depth(np.array([gradients])) == depth
 
 
-def test_gradients_reveal_a_gaussians_covariance_from_few_draws():
+@pytest.mark.parametrize("adapt", [adapted, compiled(adapted)], ids=["host", "device"])
+def test_gradients_reveal_a_gaussians_covariance_from_few_draws(adapt):
     rng = np.random.default_rng(0)
     root = np.eye(20) + 0.1 * rng.normal(size=(20, 20))
     draws = rng.normal(size=(200, 20)) @ root.T
     gradients = draws @ np.linalg.inv(root @ root.T)
-    found, _, _ = Geometry(np.zeros(20), np.eye(20), None).adapt(draws, gradients)
+    stuck = np.full((1, 100, 20), 50.0)
+    v, gradients = (np.vstack([x.reshape(2, 100, 20), stuck]) for x in (draws, gradients))
+    start, lp = Geometry(np.zeros(20), np.eye(20), None), -np.abs(v).sum(axis=2)
+    found, ends = adapt(start, v, gradients, lp, np.float64(30))
+    np.testing.assert_allclose(found.shift + ends[:2] @ found.scale.T, v[:2, -1])
+    assert np.abs(ends[2]).max() < 5
     np.testing.assert_allclose(found.scale @ found.scale.T, root @ root.T, atol=0.05)

@@ -49,4 +49,5 @@ def command(
             "horizon": horizon,
         }
         paths["format"] = table_format
-        write_and_summarise(fitted, out, report=not no_report, workers=settings["workers"], **paths)
+        paths |= {name: settings[name] for name in ("workers", "backend", "chunk")}
+        write_and_summarise(fitted, out, report=not no_report, **paths)

@@ -4,12 +4,12 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 
-from epijax.compilation.calls import Call, Procedure
-from epijax.compilation.placement import accelerated, on_cpu
+from epijax.compilation.calls import Call, Procedure, run_here
+from epijax.compilation.placement import accelerated, has_float64, on_cpu
 from epijax.fitting.backends.lanes import Lanes, batched, stack
 from epijax.fitting.backends.threads import as_finished
 from epijax.fitting.job import Job
@@ -18,8 +18,13 @@ from epijax.fitting.region_fit import RegionFit
 from epijax.fitting.settings import Settings
 from epijax.sampling.nuts import run_together
 
+BACKENDS = ("auto", "threads", "vmap")
 # Each size of batch is compiled, so there are few: a smaller one is this many times smaller.
 _SHRINK = 4
+# A region's paths take about a hundred times the memory of its chains.
+_PATHS_AT_ONCE = 16
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -43,6 +48,14 @@ class Devices:
         # A lone CPU device runs a call on one core, so chunks are what fill the others.
         workers = 1 if fast or count > 1 else threads
         return cls(chunk or count * (64 if fast else 1), parallel, fast, workers)
+
+    @classmethod
+    def for_paths(cls, backend: str = "auto", chunk: int | None = None) -> "Devices | None":
+        """None where regions are better taken one at a time, on the CPU."""
+        if backend == "threads" or not (accelerated() and has_float64(jax.default_backend())):
+            return None
+        most = _PATHS_AT_ONCE * jax.local_device_count()
+        return cls(min(chunk or most, most), everything=True)
 
     def size(self, regions: int) -> int:
         """The least of a few sizes that holds them. All but 1 divide evenly among the devices."""
@@ -80,14 +93,12 @@ def _out_of_memory(error: Exception) -> bool:
     return isinstance(error, MemoryError) or any(word in str(error).lower() for word in words)
 
 
-def in_lockstep(
-    procedures: Iterable[Procedure[RegionFit]], devices: Devices
-) -> Iterator[RegionFit]:
+def in_lockstep(procedures: Iterable[Procedure[T]], devices: Devices) -> Iterator[T]:
     """Those that are behind go first, so that as many as can share each leg of NUTS."""
-    waiting: dict[Hashable, dict[Procedure[RegionFit], Lanes]] = defaultdict(dict)
-    legs: Counter[Procedure[RegionFit]] = Counter()
+    waiting: dict[Hashable, dict[Procedure[T], Lanes]] = defaultdict(dict)
+    legs: Counter[Procedure[T]] = Counter()
 
-    def resume(procedure: Procedure[RegionFit], reply: Any) -> Iterator[RegionFit]:
+    def resume(procedure: Procedure[T], reply: Any) -> Iterator[T]:
         onward: Any = procedure.throw if isinstance(reply, Exception) else procedure.send
         try:
             with on_cpu():
@@ -106,6 +117,20 @@ def in_lockstep(
         group = waiting.pop(min(waiting, key=lambda kind: min(legs[p] for p in waiting[kind])))
         for procedure, reply in zip(group, devices.make([*group.values()]), strict=True):
             yield from resume(procedure, reply)
+
+
+def each_result(procedures: Iterable[Procedure[T]], devices: Devices | None) -> Iterator[T]:
+    """In order: a chunk at a time on the devices, or with none, one at a time on the CPU."""
+
+    def numbered(place: int, procedure: Procedure[T]) -> Procedure[tuple[int, T]]:
+        return place, (yield from procedure)
+
+    if devices is None:
+        yield from map(run_here, procedures)
+        return
+    waiting = itertools.starmap(numbered, enumerate(procedures))
+    while found := dict(in_lockstep(itertools.islice(waiting, devices.chunk), devices)):
+        yield from (found[place] for place in sorted(found))
 
 
 def on_devices(jobs: Iterable[Job], settings: Settings, devices: Devices) -> Iterator[RegionFit]:

@@ -1,0 +1,34 @@
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+from epijax.compilation.calls import run_here
+from epijax.sampling.chains import sample
+from epijax.sampling.keys import cheap_key
+from epijax.sampling.mode import find_mode
+from tests.sampling.densities import Scaled
+
+
+def test_keys_give_splitmix64s_reference_outputs(x64):
+    found = jax.random.bits(cheap_key(np.array([0, 1234567], "uint32")), (3,), "uint64")
+    assert found.tolist() == [6457827717110365317, 3203168211198807973, 9817491932198370423]
+
+
+def test_split_keys_are_uniform_and_unrelated(x64):
+    keys = jax.random.split(cheap_key(np.zeros(2, "uint32")), 20_000)
+    drawn = np.array(jax.vmap(lambda key: jax.random.uniform(key, (2,)))(keys))
+    assert stats.kstest(drawn.ravel(), "uniform").pvalue > 0.01
+    assert np.abs(np.corrcoef(np.c_[drawn[1:], drawn[:-1]].T) - np.eye(4)).max() < 0.03
+
+
+@pytest.mark.parametrize("precision", ["float32", "float64"])
+def test_a_funnels_scale_has_the_posterior_that_quadrature_gives(precision):
+    density, scales = Scaled(1.2 * np.linspace(-2, 2, 12)), np.linspace(-5, 4, 901)
+    mode = run_here(find_mode(density, np.zeros((1, 13))))
+    sizes = {"chains": 4, "draws": 4000, "budget": 10**6}
+    found = run_here(sample(mode, **sizes, rng=np.random.default_rng(0), precision=precision))
+    assert found.diagnostics.ok
+    below = np.interp([-1, 0, 0.5], scales + 0.005, density.marginal(scales).cumsum())
+    shares = (found.draws[..., 0, None] < [-1, 0, 0.5]).mean(axis=(0, 1))
+    np.testing.assert_allclose(shares, below, atol=0.02)
