@@ -65,7 +65,7 @@ def supported_days(observed: list[Observations], leads: list[int]) -> NDArray[np
     nearby = np.zeros(len(days))
     for one, lead in zip(observed, leads, strict=True):
         # One backlog dump among zeros says nothing of growth.
-        rate = np.clip(np.nan_to_num(one.rate), 0, 1 + 10 * one.rough())
+        rate = np.clip(np.nan_to_num(one.rate), 0, 1 + 10 * one.rough)
         sums = np.convolve(rate, np.ones(2 * _SUPPORT_DAYS + 1))[_SUPPORT_DAYS:-_SUPPORT_DAYS]
         nearby += sums[np.minimum(days + lead, days[-1])]
     return nearby >= _SUPPORT_COUNT - 1e-9

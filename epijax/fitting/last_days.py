@@ -14,6 +14,8 @@ from epijax.model.observations import Observations
 _TAILS = {2: 0.45, 3: 0.5, 5: 0.55, 7: 0.55, 10: 0.5}
 _BASELINE_DAYS, _FEWEST_REPORTS = 21, 3
 _STANDARD_ERRORS = 3.5
+# Of Newton's method, in a line's log level and its slope.
+_LONGEST_STEP = np.array([1, 0.1])
 
 
 def last_days_flags(observations: Observations, weekday: NDArray[np.float64]) -> list[Flag]:
@@ -64,7 +66,10 @@ def _trend(
         mean = exposure[fitted] * np.exp(design @ line)
         information = design.T * mean @ design + np.diag([0, 25.0])
         score = design.T @ (y - mean) - [0, 25 * line[1]]
-        line += np.clip(np.linalg.solve(information, score), [-1, -0.1], [1, 0.1])
+        step = np.linalg.solve(information, score)
+        line += np.minimum(np.maximum(step, -_LONGEST_STEP), _LONGEST_STEP)
+        if step @ score < 1e-4:
+            break
     dispersion = max(np.sum((y - mean) ** 2 / np.maximum(mean, 1)) / (len(y) - 2), 1.0)
     ahead = np.array([1.0, time[asked].mean() * (line[1] < 0)])
     doubt = dispersion * ahead @ np.linalg.solve(information, ahead)

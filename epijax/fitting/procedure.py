@@ -130,7 +130,7 @@ def _finish(
     if problem.lags or borrowing:
         growth = yield from growth_on(sampled.curves(None), sampled.today)
         sampled = replace(sampled, growth_today=growth.reshape(sampled.growth_today.shape))
-    sampled, found = yield from _checked(problem, sampled)
+    sampled, found = yield from _checked(problem, posterior, sampled)
     first, theirs = [Flag("", remark) for remark in remarks], _with_notes(problem.counts)
     return RegionFit(
         problem.counts,
@@ -145,7 +145,9 @@ def _finish(
     )
 
 
-def _checked(problem: Problem, sampled: Sampled) -> Procedure[tuple[Sampled, list[Flag]]]:
+def _checked(
+    problem: Problem, posterior: Posterior, sampled: Sampled
+) -> Procedure[tuple[Sampled, list[Flag]]]:
     """The draws squared with the reported totals, and what the checks found."""
     found = [
         *problem.flags(),
@@ -153,7 +155,8 @@ def _checked(problem: Problem, sampled: Sampled) -> Procedure[tuple[Sampled, lis
     ]
     level, aside = 1.0, []
     for index, observations in enumerate(sampled.observed):
-        predictive, noise = (yield from sampled.predicting(index)), sampled.reportings[index].noise
+        predictive = yield from sampled.predicting(index, posterior.signals[index])
+        noise = sampled.reportings[index].noise
         ranks = NewReports.of(predictive, noise).rank(np.floor(observations.middle))
         found += flags.predictive_flags(observations, ranks)
         weekday = noise.weekday.mean(axis=(0, 1)) if hasattr(noise, "weekday") else np.ones(7)

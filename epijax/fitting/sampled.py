@@ -19,7 +19,7 @@ from epijax.lags.renewal import stretched
 from epijax.model.observations import Observations, padded_days
 from epijax.model.observer import Observer
 from epijax.model.predictive import CHECK_DRAWS, Predictive, padded, predict
-from epijax.model.signal import Reporting, in_few_lengths, signals_of
+from epijax.model.signal import Reporting, Signal, in_few_lengths, signals_of
 
 T = TypeVar("T")
 _CHUNK = 500
@@ -91,11 +91,13 @@ class Sampled:
         )
 
     def predict(self, signal: int, draws: int | None = CHECK_DRAWS) -> Predictive:
-        return run_here(self.predicting(signal, draws))
-
-    def predicting(self, signal: int, draws: int | None = CHECK_DRAWS) -> Procedure[Predictive]:
-        curves, reportings = thin((self.curve, self.reportings[signal]), draws)
         given = signals_of(self.observed, self.lags)[signal]
+        return run_here(self.predicting(signal, given, draws))
+
+    def predicting(
+        self, signal: int, given: Signal, draws: int | None = CHECK_DRAWS
+    ) -> Procedure[Predictive]:
+        curves, reportings = thin((self.curve, self.reportings[signal]), draws)
         return predict(curves, reportings, given, self.observed[signal])
 
     def _log_factors(self, lag: Lag, stream: int) -> Float[np.ndarray, "chain draw"]:

@@ -1,5 +1,7 @@
 """Reports that say nothing of their own days: backlogs, changes of definition and revisions."""
 
+import statistics
+
 import numpy as np
 
 from epijax.model.spans import Span, merged
@@ -32,7 +34,7 @@ def set_aside(spans: list[Span]) -> tuple[list[Span], list[Span]]:
 def _taken_back(earlier: list[Span], revision: Span) -> int:
     """How many of the last reports a negative one corrects, if their sum with it is ordinary."""
     recent = [span for span in earlier[-28:] if span.last >= revision.first - 28]
-    usual = float(np.median([span.rate for span in recent])) if recent else 0.0
+    usual = statistics.median(span.rate for span in recent) if recent else 0.0
     for count in range(1, len(recent) + 1):
         block = [*recent[-count:], revision]
         whole = merged(block)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,11 +54,11 @@ class Observations:
         """The first day, counted as a `Span`'s days are."""
         return int(self.start.astype("datetime64[D]").astype(int))
 
-    @property
+    @cached_property
     def span(self) -> Floats:
         return self.total(np.ones(self.days))
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The first and the last day of each observation."""
         seen = np.flatnonzero(self.owner >= 0)
@@ -69,7 +70,7 @@ class Observations:
         """The counts, with those withheld at the middle of their range."""
         return self.count if self.withheld is None else self.count + self.withheld / 2
 
-    @property
+    @cached_property
     def rate(self) -> Floats:
         """Each count spread evenly over its days; NaN where unobserved."""
         return np.where(self.owner >= 0, (self.middle / self.span)[self.owner], np.nan)
@@ -78,6 +79,7 @@ class Observations:
         """Sum a daily series over each observation's days."""
         return np.bincount(self.owner + 1, daily, len(self.count) + 1)[1:].astype(float)
 
+    @cached_property
     def rough(self) -> Floats:
         """A positive smooth of the complete counts that ignores spikes, to start a search from."""
         from scipy import ndimage  # slow to import, and a stored run does not need it

@@ -61,7 +61,7 @@ class Posterior(eqx.Module):
     ) -> Float[np.ndarray, "start size"]:
         """Where to start the search for the mode."""
         days = np.arange(observed[0].days)
-        roughs = [one.rough() for one in observed]
+        roughs = [one.rough for one in observed]
         leads = [0 if s.lag is None else s.lag @ np.arange(np.size(s.lag)) for s in self.signals]
         rough = np.interp(days + leads[0], days, roughs[0])
         curves = self.curve_prior.starts(self.window, rough, rng)

@@ -72,6 +72,8 @@ class _Chains:
 
 
 def _join(traces: list[Trace]) -> Trace:
+    if len(traces) == 1:
+        return traces[0]
     return Trace(*(np.concatenate(parts, axis=1) for parts in zip(*traces, strict=True)))
 
 

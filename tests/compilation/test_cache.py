@@ -1,5 +1,8 @@
 """A fresh `compiled(function)` knows nothing of earlier ones, and so stands for a new process."""
 
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -93,6 +96,15 @@ def test_what_is_saved_runs_though_jaxs_own_cache_had_it(folder, work):
     work.clear()
     assert compiled(THRESHOLD)(np.full(3, 4.0)).tolist() == [0.75] * 3
     assert work == []
+
+
+def test_a_stored_graph_can_call_lapack_in_a_process_that_has_traced_nothing():
+    script = (
+        "import numpy as np; from epijax.compilation import compiled;"
+        "from epijax.sampling.geometry import _roots; print(compiled(_roots)(4 * np.eye(1))[0])"
+    )
+    for _ in range(2):
+        assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[[2.]]"
 
 
 def test_a_setting_of_jaxs_is_in_the_key(work):
