@@ -16,6 +16,7 @@ from epijax.compilation.placement import accelerated
 from epijax.data import Counts
 from epijax.fitting.backends import devices as backend
 from epijax.fitting.job import Job
+from epijax.fitting.procedure import region_procedure
 from epijax.fitting.settings import Settings
 from epijax.sampling.nuts import run_together
 
@@ -60,7 +61,8 @@ class Tally:
         backend.batched, backend.stack = watched, counted
         try:
             start = time.thread_time()
-            regions = list(backend.on_devices(map(Job, counts.values()), settings, devices))
+            procedures = (region_procedure(Job(one), settings) for one in counts.values())
+            regions = list(backend.on_devices(procedures, devices))
             self.host = time.thread_time() - start - self.seconds
         finally:
             backend.batched, backend.stack = batched, stack

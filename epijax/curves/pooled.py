@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from epijax.curves.prior import Window
-from epijax.curves.spline import LEVEL_SPREAD, MEMORY_DAYS, RichPrior, Spline, SplinePrior, Walk
+from epijax.curves.spline import LEVEL_SPREAD, Habits, RichPrior, Spline, SplinePrior, Walk
 
 #: Members' log sizes of deviation scatter this widely about their group's usual one.
 SIZE_SPREAD = 0.7
@@ -19,16 +19,13 @@ _FIRST_GROWTH = 5.0
 class CommonPrior(RichPrior):
     """The curve that a group shares. Rid of local outbreaks, it turns gradually."""
 
-    _memory_days: ClassVar[float] = 60
-    _daily_shock: ClassVar[float] = 0.0025
-    _least_shock: ClassVar[float] = 0.0007
-
-    def _walk(self, roughness: Array, knots: int) -> Walk:
-        return super()._walk(roughness, knots)._replace(momentum=0.5)
+    _habits: ClassVar[Habits] = Habits(0.0007, 0.0025, 60, momentum=0.5)
 
 
 class DeviationPrior(SplinePrior):
     """z holds the deviation's size, its memory, and then its coefficients."""
+
+    _habits: ClassVar[Habits] = Habits(0, 0, 18)
 
     centre: Float[ArrayLike, " coefficient"] = eqx.field(kw_only=True)
     #: The median of a day's shock to the deviation's growth.
@@ -36,6 +33,9 @@ class DeviationPrior(SplinePrior):
 
     def curve(self, z: Float[Array, " size"], window: Window) -> Spline:
         return Spline(z[2:] + self.centre + jnp.log(window.level), self.spacing)
+
+    def _learned(self, z: Float[Array, " size"], window: Window) -> tuple[Array, Array]:
+        return z[0], z[1]
 
     def _walk(self, size: Array, knots: int) -> Walk:
         shock = self.usual * jnp.exp(SIZE_SPREAD * size)
@@ -55,7 +55,7 @@ class DeviationPrior(SplinePrior):
         The paths are for daily shocks of size 1, and the memory's median.
         """
         since = np.arange(count - 1)[:, None] - np.arange(count - 1)
-        growth = np.tril(np.exp(-self.spacing / MEMORY_DAYS * np.abs(since)))
+        growth = np.tril(np.exp(-self.spacing / self._habits.memory * np.abs(since)))
         growth *= np.r_[_FIRST_GROWTH, np.full(count - 2, self.spacing**0.5)]
         paths = np.pad(np.cumsum(self.spacing * growth, axis=0), ((1, 0), (0, 0)))
         return np.full((count, count), LEVEL_SPREAD**2), paths - paths[2]

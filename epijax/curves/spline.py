@@ -17,11 +17,9 @@ from epijax.curves.prior import CurvePrior, Window
 _DEGREE = 5
 _ORDER = _DEGREE + 1
 TAILS = 4
-# Prior medians: the days over which growth drifts back to 0, and the size of a day's shock to it.
-MEMORY_DAYS, _DAILY_SHOCK = 18, 0.003
-# However long a calm lasts, it must not rule out the next change.
-_LEAST_SHOCK = 0.001
 LEVEL_SPREAD = 3.0
+# The roughness and the memory are those of this many last days, and fade out over four weeks more.
+_RECENT_DAYS, _FADING_DAYS = 168, 28
 
 
 def _basis(within: ArrayLike) -> list:
@@ -98,6 +96,18 @@ class Walk(NamedTuple):
     momentum: ArrayLike = 0.0
 
 
+class Habits(NamedTuple):
+    """How growth moves. A day's shock to it has the size `least` + `more` · exp(`spread` · z)."""
+
+    #: However long a calm lasts, it must not rule out the next change.
+    least: float
+    more: float
+    #: The median of the days over which growth drifts back to 0.
+    memory: float
+    spread: float = 0.6
+    momentum: float = 0.0
+
+
 class SplinePrior(CurvePrior):
     """Growth wanders by heavy-tailed shocks, and drifts back towards 0.
 
@@ -107,9 +117,8 @@ class SplinePrior(CurvePrior):
 
     name: ClassVar[str] = "spline"
     hierarchical: ClassVar[bool] = True
-    _memory_days: ClassVar[float] = MEMORY_DAYS
-    _daily_shock: ClassVar[float] = _DAILY_SHOCK
-    _least_shock: ClassVar[float] = _LEAST_SHOCK
+    # Reports wobble from week to week, so half of a push is taken back, and the rest lasts.
+    _habits: ClassVar[Habits] = Habits(0.005, 0.001, 42, spread=0.8, momentum=-0.5)
 
     spacing: int = eqx.field(static=True, default=7)
 
@@ -119,29 +128,39 @@ class SplinePrior(CurvePrior):
     def curve(self, z: Float[Array, " size"], window: Window) -> Spline:
         return Spline(z[2:] + jnp.log(window.level), self.spacing)
 
+    def _learned(self, z: Float[Array, " size"], window: Window) -> tuple[Array, Array]:
+        """The roughness and the memory at each knot.
+
+        Earlier knots have the usual ones. Years of calm would otherwise rule out today's change.
+        """
+        age = window.days - (np.arange(len(z) - 4) - 1) * self.spacing
+        recent = jnp.clip(1 - (age - _RECENT_DAYS - self.spacing) / _FADING_DAYS, 0, 1)
+        return z[0] * recent, z[1] * recent
+
     def _walk(self, roughness: Array, knots: int) -> Walk:
         early = 1 + 6 * np.exp(-np.maximum(np.arange(knots) - 1, 0) * self.spacing / 12)
-        return Walk(
-            early * (self._least_shock + self._daily_shock * jnp.exp(0.6 * roughness)), 0.05, 0.2
-        )
+        habits = self._habits
+        size = habits.least + habits.more * jnp.exp(habits.spread * roughness)
+        return Walk(early * size, 0.05, 0.2, habits.momentum)
 
     def _onward(self, growth: Array, memory: Array) -> Array:
         """The growth expected a knot later."""
-        lost = -jnp.expm1(-self.spacing / (self._memory_days * jnp.exp(0.6 * memory)))
+        lost = -jnp.expm1(-self.spacing / (self._habits.memory * jnp.exp(0.6 * memory)))
         return growth - lost * self._drifting(growth)
 
     def _drifting(self, growth: Array) -> Array:
         """The part of growth that fades. Fast growth must not, or a surge is incredible."""
-        return growth / (1 + (growth / 0.06) ** 2) ** 2
+        return growth / (1 + (growth / 0.09) ** 2) ** 2
 
     def _used(self, window: Window) -> Array:
         """Coefficients past the window are left standard normal, apart from all the others."""
         return (np.arange(self.size(window) - 4) - 3) * self.spacing < window.days
 
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
-        walk, spacing = self._walk(z[0], len(z) - 4), self.spacing
+        roughness, memory = self._learned(z, window)
+        walk, spacing = self._walk(roughness, len(z) - 4), self.spacing
         growth, scale = jnp.diff(z[2:]) / spacing, walk.shocks * spacing**0.5
-        pushes = growth[1:] - self._onward(growth[:-1], z[1])
+        pushes = growth[1:] - self._onward(growth[:-1], memory)
         shocks = (pushes - walk.momentum * jnp.pad(pushes[:-1], (1, 0))) / scale
         steps = heavy_tailed(shocks) - jnp.log(scale * spacing)
         return (
@@ -156,16 +175,19 @@ class SplinePrior(CurvePrior):
     def sample(self, window: Window, *, key: PRNGKeyArray) -> Float[Array, " size"]:
         normal_key, shock_key = jax.random.split(key)
         z = jax.random.normal(normal_key, (self.size(window),))
-        walk = self._walk(z[0], len(z) - 4)
+        roughness, memory = self._learned(z, window)
+        walk = self._walk(roughness, len(z) - 4)
         shocks = walk.shocks * self.spacing**0.5 * jax.random.t(shock_key, TAILS, (len(z) - 4,))
 
-        def step(before: tuple[Array, Array], shock: Array) -> tuple[tuple[Array, Array], Array]:
+        def step(before: tuple[Array, Array], knot: tuple) -> tuple[tuple[Array, Array], Array]:
+            shock, memory = knot
             push = walk.momentum * before[1] + shock
-            growth = self._onward(before[0], z[1]) + push
+            growth = self._onward(before[0], memory) + push
             return (growth, push), growth
 
+        knots = shocks, jnp.broadcast_to(memory, shocks.shape)
         first = walk.first_growth + walk.first_spread * z[2]
-        growth = jnp.append(first, jax.lax.scan(step, (first, 0 * first), shocks)[1])
+        growth = jnp.append(first, jax.lax.scan(step, (first, 0 * first), knots)[1])
         path = jnp.append(0.0, jnp.cumsum(self.spacing * growth))
         path += LEVEL_SPREAD * z[3] - path[2]
         return jnp.concatenate([z[:2], path[:2], jnp.where(self._used(window), path[2:], z[4:])])
@@ -187,6 +209,9 @@ class SplinePrior(CurvePrior):
 class RichPrior(SplinePrior):
     """For counts that are rich enough to show a surge against a steady drift back."""
 
+    def _learned(self, z: Float[Array, " size"], window: Window) -> tuple[Array, Array]:
+        return z[0], z[1]
+
     def _drifting(self, growth: Array) -> Array:
         return growth * jax.lax.rsqrt(1 + (growth / 0.03) ** 2)
 
@@ -194,6 +219,4 @@ class RichPrior(SplinePrior):
 class InfectionsPrior(RichPrior):
     """Infections turn more sharply than the reports that a lag has smoothed."""
 
-    _memory_days: ClassVar[float] = 30
-    _daily_shock: ClassVar[float] = 0.0035
-    _least_shock: ClassVar[float] = 0.0035
+    _habits: ClassVar[Habits] = Habits(0.0035, 0.0035, 30)

@@ -1,33 +1,38 @@
 """`fit`: every region asked for, on whatever hardware there is."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from epijax.checks import check_choice, check_whole
+from epijax.compilation.calls import Procedure, run_here
 from epijax.compilation.placement import accelerated, has_float64
 from epijax.curves import CurvePrior
 from epijax.data import Counts, RegionCounts, as_counts
 from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.backends.cluster import on_cluster
 from epijax.fitting.backends.devices import BACKENDS, Devices, on_devices
-from epijax.fitting.backends.threads import cores, on_threads
+from epijax.fitting.backends.threads import as_finished, cores
 from epijax.fitting.delays import with_completeness
 from epijax.fitting.job import Job
 from epijax.fitting.pooling.plan import Plan
+from epijax.fitting.procedure import region_procedure
 from epijax.fitting.region_fit import RegionFit
 from epijax.fitting.results import Fit
 from epijax.fitting.settings import Settings
 from epijax.fitting.store.folder import Store, claim, fingerprint
 from epijax.lags import Lag
 from epijax.progress import Report, reporter
+
+T = TypeVar("T")
 
 
 def fit(
@@ -132,10 +137,16 @@ def fit_with(
 ) -> Fit:
     """As `fit`, with the settings already checked."""
     threads = cores() if workers is None else check_whole("workers", workers, 1, 1024)
-    run = _runner(settings, threads, backend, chunk, filter, client)
+    devices = _devices(threads, backend, chunk, filter, client)
+
+    def run(jobs: Iterable[Job]) -> Iterator[RegionFit]:
+        if client is not None:
+            return on_cluster(jobs, settings, client)
+        return _finished((region_procedure(job, settings) for job in jobs), devices, threads)
+
     counts = prepared(counts, settings)
     result = Fit({}, settings, counts.source, counts.simulated, counts.digest())
-    plan = Plan(counts, settings, threads)
+    plan = Plan(counts, settings, partial(_finished, devices=devices, threads=threads))
     planned = {one.name: (one, others) for one, others in plan.regions()}
     found: dict[str, RegionFit] = {}
     with ExitStack() as stack:
@@ -173,14 +184,18 @@ def prepared(counts: Counts, settings: Settings) -> Counts:
     return replace(counts, series={name: bare(one) for name, one in counts.items()})
 
 
-def _runner(
-    settings: Settings,
-    threads: int,
-    backend: str,
-    chunk: int | None,
-    filter: str,
-    client: Any,
-) -> Callable[[Iterable[Job]], Iterator[RegionFit]]:
+def _finished(
+    procedures: Iterable[Procedure[T]], devices: Devices | None, threads: int
+) -> Iterator[T]:
+    return (
+        on_devices(procedures, devices) if devices else as_finished(run_here, procedures, threads)
+    )
+
+
+def _devices(
+    threads: int, backend: str, chunk: int | None, filter: str, client: Any
+) -> Devices | None:
+    """None for threads or a cluster."""
     check_choice("backend", backend, BACKENDS)
     check_choice("filter", filter, ("auto", "scan", "parallel"))
     if chunk is not None:
@@ -189,9 +204,8 @@ def _runner(
         if accelerated() and not has_float64(platform := jax.default_backend()):
             note = f"The {platform} device has no float64, so the regions are fitted on the CPU."
             warnings.warn(note, EpijaxWarning, stacklevel=4)
-            return lambda regions: on_threads(regions, settings, threads)
-        devices = Devices.of(chunk, filter, threads)
-        return lambda regions: on_devices(regions, settings, devices)
+            return None
+        return Devices.of(chunk, filter, threads)
     if backend == "vmap":
         raise InputError(
             "A Dask worker fits one region at a time: drop the backend or the cluster."
@@ -200,6 +214,4 @@ def _runner(
         raise InputError(
             "chunk and the parallel filter belong to the backend 'vmap': choose it too."
         )
-    if client is not None:
-        return lambda regions: on_cluster(regions, settings, client)
-    return lambda regions: on_threads(regions, settings, threads)
+    return None

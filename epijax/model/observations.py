@@ -15,16 +15,15 @@ from epijax.noise.negative_binomial import WIDEST_RANGE
 #: Days before these last ones are fitted as weekly sums: cheaper, and proof against changes
 #: of routine.
 DAILY_LIMIT = 168
-_PADDED_DAYS = (DAILY_LIMIT, 448, 1176)
+_PADDED_DAYS, _FURTHER_DAYS = (DAILY_LIMIT, 448, 1176), 336
 
 Floats = NDArray[np.float64]
 
 
 def padded_days(days: int) -> int:
     """One of a few lengths, so that each is compiled once."""
-    longest = _PADDED_DAYS[-1]
-    doubled = longest * 2 ** math.ceil(math.log2(days / longest))
-    return next((size for size in _PADDED_DAYS if size >= days), int(doubled))
+    beyond = _PADDED_DAYS[-1] + _FURTHER_DAYS * math.ceil((days - _PADDED_DAYS[-1]) / _FURTHER_DAYS)
+    return next((size for size in _PADDED_DAYS if size >= days), beyond)
 
 
 @dataclass(frozen=True, eq=False)

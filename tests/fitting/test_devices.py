@@ -5,6 +5,7 @@ import subprocess
 import sys
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -152,7 +153,7 @@ def pooled():
 @pytest.mark.slow
 def test_every_call_lowers_for_cuda_with_no_callback(x64, case, parallel):
     counts, settings = case()
-    *_, job = Plan(counts, settings, 1).jobs(counts.regions)
+    *_, job = Plan(counts, settings, partial(map, run_here)).jobs(counts.regions)
     assert bool(job.borrowing) == settings.pool
     region = calls_of(region_procedure(job, settings), calls := {})
     region = replace(region, counts=replace(region.counts, population=1e7))

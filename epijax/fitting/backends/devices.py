@@ -12,10 +12,6 @@ from epijax.compilation.calls import Call, Procedure, run_here
 from epijax.compilation.placement import accelerated, has_float64, on_cpu
 from epijax.fitting.backends.lanes import Lanes, batched, stack
 from epijax.fitting.backends.threads import as_finished
-from epijax.fitting.job import Job
-from epijax.fitting.procedure import region_procedure
-from epijax.fitting.region_fit import RegionFit
-from epijax.fitting.settings import Settings
 from epijax.sampling.nuts import run_together
 
 BACKENDS = ("auto", "threads", "vmap")
@@ -133,11 +129,11 @@ def each_result(procedures: Iterable[Procedure[T]], devices: Devices | None) -> 
         yield from (found[place] for place in sorted(found))
 
 
-def on_devices(jobs: Iterable[Job], settings: Settings, devices: Devices) -> Iterator[RegionFit]:
+def on_devices(procedures: Iterable[Procedure[T]], devices: Devices) -> Iterator[T]:
     """A chunk is finished before the next begins, which bounds the memory on host and device."""
-    procedures = (region_procedure(job, settings) for job in jobs)
-    chunks = iter(lambda: list(itertools.islice(procedures, devices.chunk)), [])
-    fitted: Iterable[Iterable[RegionFit]] = (in_lockstep(chunk, devices) for chunk in chunks)
+    waiting = iter(procedures)
+    chunks = iter(lambda: list(itertools.islice(waiting, devices.chunk)), [])
+    fitted: Iterable[Iterable[T]] = (in_lockstep(chunk, devices) for chunk in chunks)
     if devices.workers > 1:
         fitted = as_finished(list, fitted, devices.workers)
     for chunk in fitted:

@@ -6,11 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import TypeVar
 
-from epijax.fitting.job import Job
-from epijax.fitting.procedure import fit_region
-from epijax.fitting.region_fit import RegionFit
-from epijax.fitting.settings import Settings
-
 T = TypeVar("T")
 R = TypeVar("R")
 
@@ -20,10 +15,6 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def on_threads(jobs: Iterable[Job], settings: Settings, workers: int) -> Iterator[RegionFit]:
-    return as_finished(lambda job: fit_region(job, settings), jobs, workers)
 
 
 def as_finished(work: Callable[[T], R], tasks: Iterable[T], workers: int) -> Iterator[R]:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from epijax.compilation.calls import run_here
+from epijax.compilation.calls import Procedure, run_here
 from epijax.curves import SplinePrior, Window
 from epijax.curves.pooled import SIZE_SPREAD, CommonPrior, DeviationPrior
 from epijax.curves.spline import coefficient_count
@@ -33,7 +33,8 @@ from epijax.sampling.mode import Mode, find_mode, polish
 _ROUNDS, _PASSES = 3, 2
 _DRAWS, _CHAINS, _BUDGET = 250, 4, 100_000
 
-Map = Callable[[Callable, Iterable], Iterable]
+#: Takes procedures to their ends, on threads or on a device.
+Run = Callable[[Iterable[Procedure[None]]], Iterable[None]]
 
 
 class CommonCurve(eqx.Module):
@@ -65,7 +66,7 @@ class _Member:
     z: np.ndarray | None = None
     evidence: Evidence | None = None
 
-    def linearise(self, prior: DeviationPrior, moved: np.ndarray) -> None:
+    def linearise(self, prior: DeviationPrior, moved: np.ndarray) -> Procedure[None]:
         """Find the mode about the group's new curve, which is `moved` from the last."""
         posterior = self.problem.posterior(prior)
         if self.z is None:
@@ -74,17 +75,18 @@ class _Member:
             self.z[2 : 2 + len(moved)] -= moved - self.deviation.response(self.evidence) @ moved
         self.z[0] = (self.deviation.log_size - np.log(prior.usual)) / SIZE_SPREAD
         try:
-            mode = run_here(polish(posterior, self.z))
-            self.z, self.evidence = mode.z.copy(), Evidence.at(mode, prior.centre[: len(moved)])
+            mode = yield from polish(posterior, self.z)
+            self.z = mode.z.copy()
+            self.evidence = yield from Evidence.at(mode, prior.centre[: len(moved)])
         except Exception:
             # One member's trouble must not stop the group. Its own fit will report it.
             self.z = self.evidence = None
 
 
 def borrowings(
-    total: Problem, problems: list[Problem], rng: np.random.Generator, each: Map
+    total: Problem, problems: list[Problem], rng: np.random.Generator, run: Run
 ) -> Iterator[Borrowing]:
-    """What each of the members borrows. `each` is a `map`, perhaps over threads."""
+    """What each of the members borrows."""
     first = run_here(total.mode(total.spline, rng))
     window = first.density.window
     count = coefficient_count(int(window.days), total.spline.spacing)
@@ -98,7 +100,7 @@ def borrowings(
     moved = np.zeros(count)
     for _ in range(_ROUNDS):
         prior = prior_about(z)
-        list(each(lambda one: one.linearise(prior, moved), members))  # noqa: B023
+        list(run([one.linearise(prior, moved) for one in members]))
         heard = [(one.deviation, one.evidence) for one in members if one.evidence is not None]
         for _ in range(_PASSES):
             mode = _common(CommonPrior(total.spline.spacing), window, z, heard)

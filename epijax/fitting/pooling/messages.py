@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import linalg
 
-from epijax.compilation.calls import run_here
+from epijax.compilation.calls import Procedure
 from epijax.curves.pooled import SIZE_SPREAD, DeviationPrior
 from epijax.curves.spline import TAILS
 from epijax.model.posterior import Posterior
@@ -35,7 +35,7 @@ class Evidence(NamedTuple):
     values: Float[np.ndarray, " row"]
 
     @classmethod
-    def at(cls, mode: Mode[Posterior], centre: Vector) -> "Evidence":
+    def at(cls, mode: Mode[Posterior], centre: Vector) -> Procedure["Evidence"]:
         """The posterior's curvature less the prior's, for a member fitted about `centre`."""
         posterior = mode.density
         blind = [
@@ -45,7 +45,7 @@ class Evidence(NamedTuple):
         used = slice(2, 2 + len(centre))
         _, _, gradient, hessian = map(np.asarray, mode.peak.point)
         unseeing = replace(posterior, signals=tuple(blind))
-        _, _, prior_gradient, prior = map(np.asarray, run_here(derivatives(unseeing, mode.z)))
+        _, _, prior_gradient, prior = map(np.asarray, (yield from derivatives(unseeing, mode.z)))
         # Other signals tell of the curve only as far as their drifts do not take it up.
         rest = slice(posterior.curve_size, None)
         values, vectors = np.linalg.eigh(hessian[rest, rest])

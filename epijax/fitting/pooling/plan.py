@@ -1,14 +1,13 @@
 """The regions that a fit will have, what each depends on, and the jobs that make them."""
 
 from collections.abc import Collection, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 
 from epijax.data import Counts, RegionCounts
 from epijax.data.text import quote
 from epijax.fitting.job import Job
-from epijax.fitting.pooling.common_curve import borrowings
+from epijax.fitting.pooling.common_curve import Run, borrowings
 from epijax.fitting.pooling.groups import Group, groups_of
 from epijax.fitting.problem import Problem
 from epijax.fitting.procedure import seeded
@@ -19,8 +18,8 @@ from epijax.model.screening import TooFewCountsError
 class Plan:
     """Without pooling, each region is in no group."""
 
-    def __init__(self, counts: Counts, settings: Settings, workers: int) -> None:
-        self._settings, self._workers = settings, workers
+    def __init__(self, counts: Counts, settings: Settings, run: Run) -> None:
+        self._settings, self._run = settings, run
         self._groups, self._alone = groups_of(counts) if settings.pool else ([], [*counts.values()])
 
     def regions(self) -> Iterator[tuple[RegionCounts, str]]:
@@ -56,8 +55,7 @@ class Plan:
                 with suppress(TooFewCountsError):
                     problems.append(Problem.of(member, self._settings, total.window))
             rng = seeded(self._settings.seed, total.observed[0].count)
-            with ThreadPoolExecutor(self._workers) as pool:
-                found = list(borrowings(total, problems, rng, pool.map))
+            found = list(borrowings(total, problems, rng, self._run))
         except Exception as error:
             few = isinstance(error, TooFewCountsError)
             why = "has too few counts" if few else f"failed ({type(error).__name__}: {error})"
