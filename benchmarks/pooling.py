@@ -23,6 +23,9 @@ from epijax.fitting.problem import Problem
 from epijax.fitting.settings import Settings
 
 DATES = ("2020-07-22", "2020-11-18", "2021-02-10")
+# States with many counties that are large enough to score.
+STATES = "Arizona,California,Florida,Michigan,New Jersey,New York,Pennsylvania,South Carolina"
+HISTORY = np.timedelta64(140, "D")
 
 
 def members(fit):
@@ -48,15 +51,14 @@ def small_areas(arguments):
 def counties(arguments):
     """Every county of the states named is pooled; those with 20 deaths a fortnight are scored."""
     whole = read(arguments.data / "jhu_deaths_us_counties.csv")
-    names = [
-        name for name in whole if whole[name].group in arguments.states or not arguments.states
-    ]
+    names = [name for name in whole if whole[name].group in arguments.states]
     people = [name for name in names if whole[name].population]
     table("cut-off", "scored", "pooled", "alone", "state's", "always 1", "covered", "estimated")
     for date in DATES:
         truth = pd.Series({name: hindsight_rt(whole[name], date, 20) for name in people}).dropna()
-        pooled = ej.fit(whole, names, end=date, pool=True).summary().set_index("region")
-        alone = ej.fit(whole, truth.index, end=date).summary().set_index("region").rt.dropna()
+        window = {"start": np.datetime64(date) - HISTORY, "end": date}
+        pooled = ej.fit(whole, names, **window, pool=True).summary().set_index("region")
+        alone = ej.fit(whole, truth.index, **window).summary().set_index("region").rt.dropna()
         truth, found = truth[alone.index], pooled.loc[alone.index]
         rivals = found.rt, alone, pooled.rt[found.group].to_numpy(), 1
         row(
@@ -159,7 +161,7 @@ def main():
     parts = {part.__name__: part for part in (small_areas, counties, joint, cost)}
     options = parser(__doc__)
     options.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
-    options.add_argument("--states", nargs="*", default=[], help="By default, all of them.")
+    options.add_argument("--states", nargs="*", default=STATES.split(","))
     arguments = options.parse_args()
     for name in arguments.parts:
         parts[name](arguments)

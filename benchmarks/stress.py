@@ -108,7 +108,7 @@ def main():
     options.add_argument("--workers", type=int)
     arguments = options.parse_args()
     counts, truths = grid(arguments.seed, arguments.repeats, arguments.lengths)
-    summary = ej.fit(counts, workers=arguments.workers).summary()
+    summary = ej.fit(counts, workers=arguments.workers, progress=True).summary()
     show(scored(summary, truths))
     print(f"\n{summary.status.value_counts().to_dict()}")
 

@@ -109,13 +109,23 @@ def test_the_splines_prior_is_students_t_on_the_shocks_to_growth(x64):
     prior, rng = curves.SplinePrior(), np.random.default_rng(0)
     z = np.r_[0, 0, np.cumsum(rng.normal(0, 0.1, prior.size(WINDOW) - 2))]
     growth = np.diff(z[2:]) / 7
-    lost = (1 - np.exp(-7 / 18)) * growth / (1 + (growth / 0.06) ** 2) ** 2
+    lost = (1 - np.exp(-7 / 42)) * growth / (1 + (growth / 0.09) ** 2) ** 2
     early = 1 + 6 * np.exp(-np.maximum(np.arange(len(growth) - 1) - 1, 0) * 7 / 12)
-    steps = stats.t.logpdf(7 * growth[1:], 4, 7 * (growth - lost)[:-1], 7**1.5 * 0.004 * early)
+    pushes = growth[1:] - (growth - lost)[:-1]
+    steps = stats.t.logpdf(7 * pushes, 4, -3.5 * np.r_[0, pushes[:-1]], 7**1.5 * 0.006 * early)
     used = -(-int(WINDOW.days) // 7) + 3
     density = steps[:used].sum() + stats.norm.logpdf(np.r_[z[:2], z[4 + used :]]).sum()
     density += stats.norm.logpdf([7 * growth[0], z[4]], [0.35, 0], [1.4, 3]).sum()
     assert float(prior.log_density(z, WINDOW)) == pytest.approx(density)
+
+
+def test_a_long_history_says_nothing_of_the_splines_roughness_or_memory(x64):
+    prior, window = curves.SplinePrior(), curves.Window(440.0, 10.0, 448)
+    calm = np.zeros(prior.size(window))
+    wild = np.r_[0, 0, np.random.default_rng(0).normal(size=30), calm[32:]]
+    slopes = [jax.grad(prior.log_density)(z, window)[:2] for z in (calm, wild)]
+    np.testing.assert_allclose(*slopes)
+    assert slopes[0][0] < 0
 
 
 @pytest.mark.parametrize("name", ["log_deaths", "log_incidence"])
