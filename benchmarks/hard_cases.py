@@ -1,5 +1,7 @@
 """Made-up series that invite a confident, wrong answer: surges, plateaus, lumps and holidays."""
 
+import warnings
+
 import numpy as np
 from common import parser, read, row, table
 from stress import series
@@ -46,11 +48,12 @@ def files(folder):
             found.warnings[found.warnings != ""].value_counts().to_dict(),
         )
     lump = ej.fit(read(folder / "lump.csv"))
-    daily = ej.invert(lump).daily_deaths.sel(date="2021-02-18", quantile=0.5).item()
-    print(f"\nlump: {daily:.0f} deaths on 2021-02-18, for a true 65. {lump.summary().note[0]}")
+    daily = ej.invert(lump).daily_deaths.sel(date="2021-02-18", quantile=0.5).values
+    print(f"\nlump: {daily.round()} deaths on 2021-02-18, for a true 65. {lump.summary().note[0]}")
 
 
 def main():
+    warnings.simplefilter("ignore", ej.EpijaxWarning)
     files(parser(__doc__).parse_args().data.parent / "cases" / "fits")
     print()
     surges()

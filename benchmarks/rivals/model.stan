@@ -46,19 +46,21 @@ model {
   vector[knots] c = z[3:knots + 2];
   vector[knots - 1] growth = (c[2:] - c[:knots - 1]) / 7;
   vector[knots - 2] before = growth[:knots - 2];
-  real lost = -expm1(-7 / (18 * exp(0.6 * z[2])));
+  real lost = -expm1(-7 / (42 * exp(0.6 * z[2])));
   c[3] ~ normal(0, 3);
   growth[1] ~ normal(0.05, 0.2);
-  growth[2:] ~ student_t(4, before - lost * before .* inv_sqrt(1 + square(before / 0.03)),
-                         sqrt(7) * (0.001 + 0.0035 * exp(0.6 * z[1])) * early);
+  vector[knots - 2] push = growth[2:] - before + lost * before ./ square(1 + square(before / 0.09));
+  push ~ student_t(4, -0.5 * append_row(0, push[:knots - 3]),
+                   sqrt(7) * (0.005 + 0.001 * exp(0.8 * z[1])) * early);
   vector[days] daily = exp(csr_matrix_times_vector(days, knots, basis_w, basis_v, basis_u, c));
 
   vector[11] u = z[total - 10:];
   vector[7] week = 7 * level * softmax(0.35 * routine * contrasts * u[6:]);
   vector[reports] mu = 0.001 + csr_matrix_times_vector(reports, days, ones, sum_v, sum_u,
                                                        daily .* week[weekday]);
-  real variation = 0.15 * exp(0.8 * (2 * u[2] - 0.6));
-  vector[reports] narrow = 1 + 0.3 * exp(1.3 * u[1] - 0.4)
+  vector[2] lower_tail = 1.5 * log1p_exp(-2 * u[:2] - 3);
+  real variation = 0.15 * exp(0.8 * (1.5 * u[2] - 0.4 - lower_tail[2]));
+  vector[reports] narrow = 1 + 0.3 * exp(u[1] - lower_tail[1])
                            + (square(variation) ./ span + slack) .* mu;
   vector[2] widening = [1, 2 + 3 * exp(0.8 * u[3])]';
   matrix[2, reports] logs;

@@ -9,6 +9,8 @@ import numpy as np
 
 # The geometry is given, so a short warm-up will do.
 CHAINS, WARM_UP, DRAWS = 4, 150, 500
+# The share of steps to accept: epijax's, which gives more ESS here than the usual 0.8.
+ACCEPTANCE = 0.72
 
 
 def basis(days, derivative=0):
@@ -24,6 +26,16 @@ def coefficients(white, problem):
     w = white * problem["width"]
     z = problem["centre"] + (w * np.exp(problem["stretch"] * w[..., :1])) @ problem["directions"].T
     return z[..., 2:]
+
+
+def model_in_float32(problem):
+    """The density and the geometry, in the precision in which epijax samples them."""
+    import jax
+
+    def rounded(leaf):
+        return np.asarray(leaf).astype(f"{np.asarray(leaf).dtype.kind}4")
+
+    return jax.tree.map(rounded, pickle.loads(problem["model"]))
 
 
 def compete(fit, clock=time.process_time):

@@ -4,13 +4,12 @@ It has epijax's options for XLA. With a third argument it is also compiled as on
 epijax's sampler is.
 """
 
-import pickle
 import sys
 
 import jax
 import numpy as np
 from numpyro.infer.hmc import hmc
-from shapes import CHAINS, DRAWS, WARM_UP, coefficients, compete
+from shapes import ACCEPTANCE, CHAINS, DRAWS, WARM_UP, coefficients, compete, model_in_float32
 
 from epijax.compilation import compiled, compiled_loop
 
@@ -24,9 +23,17 @@ def whitened(density, geometry):
 
 
 @(compiled_loop if sys.argv[3:] else compiled)
+@jax.enable_x64(False)
 def chain(model, start, seed):
     begin, advance = hmc(potential_fn_gen=whitened)
-    state = begin(start, WARM_UP, step_size=0.3, model_args=model, rng_key=jax.random.key(seed))
+    state = begin(
+        start,
+        WARM_UP,
+        step_size=0.3,
+        target_accept_prob=ACCEPTANCE,
+        model_args=model,
+        rng_key=jax.random.key(seed),
+    )
 
     def step(state, _):
         state = advance(state, model_args=model)
@@ -36,9 +43,11 @@ def chain(model, start, seed):
 
 
 def fit(problem):
-    model = pickle.loads(problem["model"])
-    starts = np.random.default_rng(0).normal(size=(CHAINS, problem["total"]))
-    return coefficients(np.stack([chain(model, v, i) for i, v in enumerate(starts)]), problem)
+    model = model_in_float32(problem)
+    starts = np.random.default_rng(0).normal(size=(CHAINS, problem["total"])).astype("float32")
+    return coefficients(
+        np.stack([chain(model, v, np.int32(i)) for i, v in enumerate(starts)]), problem
+    )
 
 
 if __name__ == "__main__":

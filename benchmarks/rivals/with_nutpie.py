@@ -1,13 +1,12 @@
 """nutpie on epijax's log density and geometry, whose gradient JAX compiles once for all regions."""
 
 import functools
-import pickle
 
 import jax
 import numpy as np
 import nutpie
 from nutpie.compiled_pyfunc import from_pyfunc
-from shapes import CHAINS, DRAWS, WARM_UP, coefficients, compete
+from shapes import ACCEPTANCE, CHAINS, DRAWS, WARM_UP, coefficients, compete, model_in_float32
 
 from epijax.compilation import compiler_options
 
@@ -28,12 +27,12 @@ def gradient(structure):
 
 
 def fit(problem):
-    leaves, structure = jax.tree.flatten(pickle.loads(problem["model"]))
+    leaves, structure = jax.tree.flatten(model_in_float32(problem))
     leaves, both, size = jax.device_put(leaves), gradient(structure), problem["total"]
 
     def log_density(v):
-        found = np.asarray(both(v, *leaves))
-        return float(found[0]), found[1:].copy()
+        found = np.asarray(both(v.astype("float32"), *leaves))
+        return float(found[0]), found[1:].astype(float)
 
     model = from_pyfunc(
         size,
@@ -44,12 +43,17 @@ def fit(problem):
         ["white"],
         make_initial_point_fn=lambda seed: np.random.default_rng(seed).normal(size=size),
     )
-    sizes = {"draws": DRAWS, "tune": WARM_UP, "chains": CHAINS, "cores": 1}
+    sizes = {
+        "draws": DRAWS,
+        "tune": WARM_UP,
+        "chains": CHAINS,
+        "cores": 1,
+        "target_accept": ACCEPTANCE,
+    }
     found = nutpie.sample(model, **sizes, seed=0, save_warmup=False, progress_bar=False)
     return coefficients(found.posterior["white"].to_numpy(), problem)
 
 
 if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_cpu_enable_async_dispatch", False)
     compete(fit)

@@ -7,7 +7,7 @@ import numpy as np
 import psutil
 import stan
 from scipy import sparse
-from shapes import CHAINS, DRAWS, WARM_UP, basis, coefficients, compete
+from shapes import ACCEPTANCE, CHAINS, DRAWS, WARM_UP, basis, coefficients, compete
 
 _ANGLES = 2 * np.pi / 7 * np.outer(np.arange(7), [1, 2, 3])
 CONTRASTS = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)]) * np.sqrt(2 / 7)
@@ -45,6 +45,7 @@ def fit(problem):
         num_chains=CHAINS,
         num_warmup=WARM_UP,
         num_samples=DRAWS,
+        delta=ACCEPTANCE,
         init=[start] * CHAINS,
     )
     return coefficients(found["white"].reshape(-1, DRAWS, CHAINS).transpose(2, 1, 0), problem)

@@ -8,7 +8,7 @@ from epijax.fitting import RegionFit
 DEATHS = "deaths"
 NO_POPULATION = (
     "The population is unknown, so there are counts, growth and Rt only. For compartments, β/γ "
-    "and scenarios, give --population (in Python, population= in ej.read)."
+    "and scenarios, give --population where the counts are read."
 )
 
 

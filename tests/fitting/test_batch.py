@@ -86,6 +86,19 @@ def test_an_error_inside_the_sampler_becomes_a_status(monkeypatch, backend):
     assert "MemoryError: on purpose" in summary.note[1]
 
 
+def test_float32_is_the_splines_default_and_gives_float64s_posterior():
+    usual, single, double = (
+        ej.fit(SERIES, "r0", curve="spline", precision=precision).summary()
+        for precision in (None, "float32", "float64")
+    )
+    assert usual.rt[0] == single.rt[0] != double.rt[0]
+    bands = ["rt_low", "rt", "rt_high"]
+    width = double.rt_high[0] - double.rt_low[0]
+    np.testing.assert_allclose(single[bands], double[bands], atol=0.15 * width)
+    with pytest.raises(ej.InputError, match="float32"):
+        ej.fit(SERIES, precision="half")
+
+
 def test_a_region_is_sampled_further_and_then_says_unconverged():
     region = ej.fit(SERIES, "r0", curve="spline", draws=10, chains=2)["r0"]
     assert region.status == "unconverged"

@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import epijax as ej
+from epijax.cli.main import app
 from epijax.fitting.pooling.groups import groups_of
 from tests.synthetic import counts, daily, reported
 
@@ -64,6 +66,41 @@ def test_a_run_resumes_and_a_change_to_one_member_refits_its_group(summary, fold
     assert names == ["tiny"]
     pd.testing.assert_frame_equal(again, summary)
     assert fresh(*MEMBERS[2:4])[1] == ["All regions", "middling", "small"]
+
+
+def test_a_cluster_gives_the_numbers_of_threads(summary):
+    from distributed import Client
+
+    local = {"processes": False, "n_workers": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    with Client(**local) as client:
+        found = ej.fit(counts(*MEMBERS, MAVERICK), pool=True, client=client).summary()
+    pd.testing.assert_frame_equal(found.set_index("region"), summary)
+
+
+@pytest.mark.slow
+def test_the_device_path_agrees_with_threads(summary):
+    found = ej.fit(counts(*MEMBERS, MAVERICK), pool=True, backend="vmap").summary()
+    columns = ["rt", "rt_low", "rt_high", "borrowed"]
+    assert (found.status == "ok").all()
+    np.testing.assert_allclose(found[columns], summary[columns], atol=0.03)
+
+
+def test_the_command_pools_by_the_files_groups(tmp_path):
+    dates = pd.date_range("2021-01-04", periods=len(DAYS))
+    rows = [
+        {"district": "North", "area": one.name, "date": date, "new_deaths": count}
+        for one in MEMBERS[1:4]
+        for date, count in zip(dates, one.count, strict=True)
+    ]
+    pd.DataFrame(rows).to_csv(tmp_path / "areas.csv", index=False)
+    options = ["--group-column", "district", "--pool", "--out", str(tmp_path / "out")]
+    result = CliRunner().invoke(app, ["run", str(tmp_path / "areas.csv"), *options])
+    assert "North (group)" in result.output
+    found = pd.read_csv(tmp_path / "out" / "summary.csv")
+    assert list(found.is_group) == [True, False, False, False]
+    assert (found.group == "North").all()
+    np.testing.assert_allclose(found.rt, 1.15, atol=0.1)
+    assert "borrowed" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
 def test_a_group_with_too_few_counts_says_so():
