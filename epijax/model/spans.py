@@ -12,6 +12,8 @@ _IMPLAUSIBLE = 4.0
 # Zeros at the end need more, as no catch-up report confirms them and the epidemic may be over.
 _IMPLAUSIBLE_AT_END = 7.0
 _LONGEST_SILENCE = 21
+# After this many silences within this many days, one more as long is routine.
+_ROUTINE_SILENCES, _ROUTINE_DAYS = 2, 42
 # Some of what a holiday holds back is never reported.
 _HOLIDAY_SLACK = 0.1**2
 _SHORTEST_CATCH_UP, _LONGEST_CATCH_UP = 2, 7
@@ -71,6 +73,7 @@ def join_silences(spans: list[Span], start: int) -> tuple[list[Span], Silences]:
     """
     joined: list[Span] = []
     zeros: list[Span] = []
+    silences: list[Span] = []
     covered = 0
 
     def due() -> float:
@@ -85,12 +88,16 @@ def join_silences(spans: list[Span], start: int) -> tuple[list[Span], Silences]:
             continue
         if zeros and due() > _IMPLAUSIBLE:
             joined.append(merged([*zeros, span]))
+            silences.append(merged(zeros))
             covered += (span.first - zeros[0].first) * (span.last > start)
         else:
             joined += [*zeros, span]
         zeros = []
     silence = sum(zero.days for zero in zeros)
-    if zeros and due() > _IMPLAUSIBLE_AT_END:
+    # Zeros kept here but joined elsewhere would make a region that reports in batches seem to fall.
+    recent = [one.days for one in silences if zeros and one.last > zeros[0].first - _ROUTINE_DAYS]
+    routine = len(recent) >= _ROUTINE_SILENCES and silence <= max(recent)
+    if routine or (zeros and due() > _IMPLAUSIBLE_AT_END):
         if silence <= _LONGEST_SILENCE:
             return joined, Silences(covered, silence, True)
         if due() / silence > _IMPLAUSIBLE:
