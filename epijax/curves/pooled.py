@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from epijax.curves.prior import Window
-from epijax.curves.spline import LEVEL_SPREAD, Habits, RichPrior, Spline, SplinePrior, Walk
+from epijax.curves.spline import LEVEL_SPREAD, Habits, Spline, SplinePrior, Walk
 
 #: Members' log sizes of deviation scatter this widely about their group's usual one.
 SIZE_SPREAD = 0.7
@@ -16,16 +16,17 @@ SIZE_SPREAD = 0.7
 _FIRST_GROWTH = 5.0
 
 
-class CommonPrior(RichPrior):
+class CommonPrior(SplinePrior):
     """The curve that a group shares. Rid of local outbreaks, it turns gradually."""
 
-    _habits: ClassVar[Habits] = Habits(0.0007, 0.0025, 60, momentum=0.5)
+    _habits: ClassVar[Habits] = Habits(0.0007, 0.002, 35, momentum=0.5, surge=0.15)
 
 
 class DeviationPrior(SplinePrior):
     """z holds the deviation's size, its memory, and then its coefficients."""
 
-    _habits: ClassVar[Habits] = Habits(0, 0, 18)
+    # What sets one member apart is mostly its reporting, which does not last.
+    _habits: ClassVar[Habits] = Habits(0, 0, 4, momentum=-0.3)
 
     centre: Float[ArrayLike, " coefficient"] = eqx.field(kw_only=True)
     #: The median of a day's shock to the deviation's growth.
@@ -39,7 +40,7 @@ class DeviationPrior(SplinePrior):
 
     def _walk(self, size: Array, knots: int) -> Walk:
         shock = self.usual * jnp.exp(SIZE_SPREAD * size)
-        return Walk(jnp.full(knots, shock), 0.0, _FIRST_GROWTH * shock)
+        return Walk(jnp.full(knots, shock), 0.0, _FIRST_GROWTH * shock, self._habits.momentum)
 
     def starts(
         self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
@@ -56,6 +57,7 @@ class DeviationPrior(SplinePrior):
         """
         since = np.arange(count - 1)[:, None] - np.arange(count - 1)
         growth = np.tril(np.exp(-self.spacing / self._habits.memory * np.abs(since)))
+        growth[:, 1:] = growth[:, 1:] @ np.tril(self._habits.momentum ** np.abs(since))[1:, 1:]
         growth *= np.r_[_FIRST_GROWTH, np.full(count - 2, self.spacing**0.5)]
         paths = np.pad(np.cumsum(self.spacing * growth, axis=0), ((1, 0), (0, 0)))
         return np.full((count, count), LEVEL_SPREAD**2), paths - paths[2]

@@ -106,6 +106,8 @@ class Habits(NamedTuple):
     memory: float
     spread: float = 0.6
     momentum: float = 0.0
+    #: Growth beyond this, either way, hardly drifts back.
+    surge: float = 0.09
 
 
 class SplinePrior(CurvePrior):
@@ -150,7 +152,7 @@ class SplinePrior(CurvePrior):
 
     def _drifting(self, growth: Array) -> Array:
         """The part of growth that fades. Fast growth must not, or a surge is incredible."""
-        return growth / (1 + (growth / 0.09) ** 2) ** 2
+        return growth / (1 + (growth / self._habits.surge) ** 2) ** 2
 
     def _used(self, window: Window) -> Array:
         """Coefficients past the window are left standard normal, apart from all the others."""
@@ -206,17 +208,13 @@ class SplinePrior(CurvePrior):
         return jax.tree.map(lambda leaf: leaf[..., :used], curves)
 
 
-class RichPrior(SplinePrior):
-    """For counts that are rich enough to show a surge against a steady drift back."""
+class InfectionsPrior(SplinePrior):
+    """Infections turn more sharply than the reports that a lag has smoothed."""
+
+    _habits: ClassVar[Habits] = Habits(0.0035, 0.0035, 30)
 
     def _learned(self, z: Float[Array, " size"], window: Window) -> tuple[Array, Array]:
         return z[0], z[1]
 
     def _drifting(self, growth: Array) -> Array:
         return growth * jax.lax.rsqrt(1 + (growth / 0.03) ** 2)
-
-
-class InfectionsPrior(RichPrior):
-    """Infections turn more sharply than the reports that a lag has smoothed."""
-
-    _habits: ClassVar[Habits] = Habits(0.0035, 0.0035, 30)

@@ -6,13 +6,15 @@ so each member is then weighed by how closely it follows the others.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import cast
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from epijax.compilation.calls import Procedure, run_here
+from epijax.compilation import compiled
+from epijax.compilation.calls import Procedure, run_here, whole
 from epijax.curves import SplinePrior, Window
 from epijax.curves.pooled import SIZE_SPREAD, CommonPrior, DeviationPrior
 from epijax.curves.spline import coefficient_count
@@ -26,11 +28,16 @@ from epijax.fitting.pooling.messages import (
 )
 from epijax.fitting.problem import Problem
 from epijax.fitting.sampled import lead_of
+from epijax.model.posterior import Posterior
+from epijax.noise import CountNoise
 from epijax.sampling.chains import sample
 from epijax.sampling.mode import Mode, find_mode, polish
 
 # Times that the members' likelihoods are taken afresh, and that messages pass for each of those.
 _ROUNDS, _PASSES = 3, 2
+# Reporting that a whole group shares goes astray for weeks. So the error that it puts on the common
+# curve's coefficients is taken as this many times its daily scatter.
+_WOBBLE = 4.0
 _DRAWS, _CHAINS, _BUDGET = 250, 4, 100_000
 
 #: Takes procedures to their ends, on threads or on a device.
@@ -65,6 +72,7 @@ class _Member:
     deviation: Deviation
     z: np.ndarray | None = None
     evidence: Evidence | None = None
+    scatter: float = 0.0
 
     def linearise(self, prior: DeviationPrior, moved: np.ndarray) -> Procedure[None]:
         """Find the mode about the group's new curve, which is `moved` from the last."""
@@ -76,7 +84,7 @@ class _Member:
         self.z[0] = (self.deviation.log_size - np.log(prior.usual)) / SIZE_SPREAD
         try:
             mode = yield from polish(posterior, self.z)
-            self.z = mode.z.copy()
+            self.z, self.scatter = mode.z.copy(), (yield from _scatter(mode))
             self.evidence = yield from Evidence.at(mode, prior.centre[: len(moved)])
         except Exception:
             # One member's trouble must not stop the group. Its own fit will report it.
@@ -92,6 +100,8 @@ def borrowings(
     count = coefficient_count(int(window.days), total.spline.spacing)
     z, usual = first.z[: first.density.curve_size], np.log(USUAL_SIZE)
 
+    scatter = run_here(_scatter(first))
+
     def prior_about(z: np.ndarray) -> DeviationPrior:
         centre = np.pad(z[2 : 2 + count], (0, len(z) - 2 - count))
         return DeviationPrior(total.spline.spacing, centre=centre, usual=np.exp(usual))
@@ -101,14 +111,17 @@ def borrowings(
     for _ in range(_ROUNDS):
         prior = prior_about(z)
         list(run([one.linearise(prior, moved) for one in members]))
+        # Scatter that is small beside Poisson's cannot be told from it.
+        own = sum(one.scatter**2 for one in members) + window.level / 2
+        wobble = _WOBBLE * np.sqrt(max(scatter**2 - own, 0)) / window.level
         heard = [(one.deviation, one.evidence) for one in members if one.evidence is not None]
         for _ in range(_PASSES):
-            mode = _common(CommonPrior(total.spline.spacing), window, z, heard)
+            mode = _common(CommonPrior(total.spline.spacing), window, z, heard, wobble)
             z = mode.z
-            _update(mode, count, heard, usual)
+            _update(mode, count, heard, usual, wobble)
             usual = usual_log_size([deviation for deviation, _ in heard])
         moved = z[2 : 2 + count] - prior.centre[:count]
-    mode = _common(CommonPrior(total.spline.spacing), window, z, heard)
+    mode = _common(CommonPrior(total.spline.spacing), window, z, heard, wobble)
     sampling = sample(mode, chains=_CHAINS, draws=_DRAWS, budget=_BUDGET, rng=rng)
     draws = run_here(sampling).draws.reshape(-1, len(z))
     final = prior_about(draws.mean(axis=0))
@@ -124,27 +137,50 @@ def borrowings(
         yield Borrowing(total.window, final, errors, response, supported, one.z)
 
 
+@compiled
+def _variation(posterior: Posterior, z: Float[Array, " size"]) -> Float[Array, ""]:
+    return cast(CountNoise, posterior.parts(z)[1][0].noise).variation
+
+
+def _scatter(mode: Mode[Posterior]) -> Procedure[float]:
+    """The standard deviation, beyond Poisson's, of an ordinary day's count."""
+    return float((yield whole(_variation, mode.density, mode.z)) * mode.density.window.level)
+
+
 def _common(
-    prior: SplinePrior, window: Window, z: np.ndarray, heard: list[tuple[Deviation, Evidence]]
+    prior: SplinePrior,
+    window: Window,
+    z: np.ndarray,
+    heard: list[tuple[Deviation, Evidence]],
+    wobble: float,
 ) -> Mode[CommonCurve]:
     precision, pull = np.zeros((len(z) - 2,) * 2), np.zeros(len(z) - 2)
     for deviation, evidence in heard:
         added, pulled = deviation.message(evidence)
         precision[: len(added), : len(added)] += added
         pull[: len(added)] += pulled
-    density = CommonCurve(prior, window, z[2:], precision, pull - precision @ z[2:])
+    damping = np.linalg.inv(np.eye(len(pull)) + wobble**2 * precision)
+    density = CommonCurve(
+        prior, window, z[2:], damping @ precision, damping @ (pull - precision @ z[2:])
+    )
     return run_here(find_mode(density, z[None]))
 
 
 def _update(
-    mode: Mode[CommonCurve], count: int, heard: list[tuple[Deviation, Evidence]], usual: float
+    mode: Mode[CommonCurve],
+    count: int,
+    heard: list[tuple[Deviation, Evidence]],
+    usual: float,
+    wobble: float,
 ) -> None:
     """Size each deviation against the common curve with that member's own message taken out."""
     used, density = slice(2, 2 + count), mode.density
     mean, data = mode.z[used], density.precision[:count, :count]
+    told = sum(deviation.message(evidence)[0] for deviation, evidence in heard)
     values, vectors = np.linalg.eigh(np.asarray(mode.peak.precision)[used, used] - data)
-    precision = vectors * np.maximum(values, 1e-3) @ vectors.T + data
+    precision = vectors * np.maximum(values, 1e-3) @ vectors.T + told
     for deviation, evidence in heard:
         added, pulled = deviation.message(evidence)
         covariance = np.linalg.inv(precision - added)
-        deviation.update(evidence, mean - covariance @ (pulled - added @ mean), covariance, usual)
+        theirs = mean - covariance @ (pulled - added @ mean)
+        deviation.update(evidence, theirs, covariance + wobble**2 * np.eye(count), usual)

@@ -51,6 +51,8 @@ class Evidence(NamedTuple):
         values, vectors = np.linalg.eigh(hessian[rest, rest])
         taken = hessian[used, rest] @ vectors / np.sqrt(np.maximum(np.abs(values), 1.0))
         values, vectors = np.linalg.eigh((hessian - prior)[used, used] - taken @ taken.T)
+        # An outlier bends the likelihood the wrong way, but its pull still counts.
+        values = np.abs(values)
         kept = values > 1e-3
         root, vectors = np.sqrt(values[kept]), vectors[:, kept].T
         here = mode.z[used] + centre
