@@ -12,7 +12,7 @@ from epijax.curves.spline import LEVEL_SPREAD, Habits, Spline, SplinePrior, Walk
 
 #: Members' log sizes of deviation scatter this widely about their group's usual one.
 SIZE_SPREAD = 0.7
-# The deviation's growth on the first day, in daily shocks: about its long-run spread.
+# The deviation's growth on the first day, in daily shocks.
 _FIRST_GROWTH = 5.0
 
 

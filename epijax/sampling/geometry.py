@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from epijax.sampling.eigen import eigh
 from epijax.sampling.mode import Mode
 
 
@@ -85,7 +86,7 @@ def adapted(
 def _roots(matrix: Float[Any, "size size"]) -> tuple[Any, Any]:
     """The symmetric square root, and its inverse."""
     xp = matrix.__array_namespace__()
-    values, vectors = xp.linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     roots = xp.sqrt(xp.maximum(values, 1e-12))
     return vectors * roots @ vectors.T, vectors / roots @ vectors.T
 

@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.sampling.density import Density
+from epijax.sampling.eigen import eigh
 
 # Flatter directions than this are treated as this flat: the priors have curvature near 1.
 _LEAST_CURVATURE = 0.2
@@ -73,7 +74,7 @@ def _descend(density: Density, z: Float[Array, " size"], steps: Int[ArrayLike, "
         better = ~nudged & (here.potential < state.best.potential)
         better &= jnp.isfinite(here.hessian).all()
         best = _either(better, here, state.best)
-        values, vectors = jnp.linalg.eigh(best.hessian[held:, held:], symmetrize_input=False)
+        values, vectors = eigh(best.hessian[held:, held:])
         values = jnp.maximum(jnp.abs(values), _LEAST_CURVATURE)
         newton = jnp.pad(-vectors @ (best.gradient[held:] @ vectors / values), (held, 0))
         newton /= jnp.maximum(jnp.abs(newton).max() / _LONGEST_MOVE, 1)
@@ -95,7 +96,7 @@ def _peak(found: _Descent, held: int) -> Peak:
     stretch = jnp.zeros_like(values)
     if held:
         change = (found.best.hessian - found.last.hessian)[1:, 1:] / (2 * _SCALE_DIFFERENCE)
-        stretch, rotation = jnp.linalg.eigh(directions.T @ jnp.nan_to_num(change) @ directions)
+        stretch, rotation = eigh(directions.T @ jnp.nan_to_num(change) @ directions)
         directions, stretch = directions @ rotation, jnp.pad(jnp.clip(stretch, 0, 1), (1, 0))
         precision, directions = (
             jax.scipy.linalg.block_diag(1.0, x) for x in (precision, directions)

@@ -133,7 +133,8 @@ def test_sharded_vmap_agrees_with_threads(tmp_path):
         " filter='parallel', out='run')"
     )
     environment = os.environ | {"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}
-    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, check=True)
+    command = [sys.executable, "-c", script]
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True, timeout=600)
     sharded = ej.load(tmp_path / "run").summary()
     threads = ej.fit(SERIES, ["r0", "r1", "r2"], curve="spline").summary()
     assert sharded.status.eq("ok").all()

@@ -40,6 +40,12 @@ def test_implausible_zeros_join_the_next_report():
     assert one(series, as_reported=True)[0].count.tolist() == series.deaths.tolist()
 
 
+def test_last_zeros_are_unobserved_where_such_silences_are_routine():
+    steady, batches = [3] * 21, [0, 0, 9] * 3
+    assert one(daily("a", [*steady, *batches, 0, 0]))[0].owner[-2:].tolist() == [-1, -1]
+    assert one(daily("a", [*steady, *[3] * 9, 0, 0]))[0].count[-2:].tolist() == [0, 0]
+
+
 def test_a_gap_is_unobserved_and_a_revision_is_set_aside():
     series = daily("a", [30, 30, 30, -90, *[30] * 8], keep=np.arange(12) != 5)
     found, _ = one(series)

@@ -71,7 +71,7 @@ def test_a_run_resumes_and_a_change_to_one_member_refits_its_group(summary, fold
 def test_a_cluster_gives_the_numbers_of_threads(summary):
     from distributed import Client
 
-    local = {"processes": False, "n_workers": 1, "dashboard_address": None, "host": "127.0.0.1"}
+    local = {"n_workers": 1, "dashboard_address": None, "host": "127.0.0.1"}
     with Client(**local) as client:
         found = ej.fit(counts(*MEMBERS, MAVERICK), pool=True, client=client).summary()
     pd.testing.assert_frame_equal(found.set_index("region"), summary)
