@@ -25,8 +25,8 @@ class CommonPrior(SplinePrior):
 class DeviationPrior(SplinePrior):
     """z holds the deviation's size, its memory, and then its coefficients."""
 
-    # What sets one member apart is mostly its reporting, which does not last.
-    _habits: ClassVar[Habits] = Habits(0, 0, 4, momentum=-0.3)
+    # What sets one member apart is mostly its reporting, which does not last. An outbreak does.
+    _habits: ClassVar[Habits] = Habits(0, 0, 4, momentum=-0.3, memory_spread=1.5)
 
     centre: Float[ArrayLike, " coefficient"] = eqx.field(kw_only=True)
     #: The median of a day's shock to the deviation's growth.
@@ -50,13 +50,16 @@ class DeviationPrior(SplinePrior):
         # A smooth of few counts is a worse start than the group's curve.
         return own * (window.level > 2)
 
-    def linear_form(self, count: int) -> tuple[np.ndarray, Float[np.ndarray, "coefficient shock"]]:
+    def linear_form(
+        self, count: int, memory: float = 0.0
+    ) -> tuple[np.ndarray, Float[np.ndarray, "coefficient shock"]]:
         """For a deviation that is small: the covariance of its level, and each shock's path.
 
-        The paths are for daily shocks of size 1, and the memory's median.
+        The paths are for daily shocks of size 1, and `memory` is z[1].
         """
         since = np.arange(count - 1)[:, None] - np.arange(count - 1)
-        growth = np.tril(np.exp(-self.spacing / self._habits.memory * np.abs(since)))
+        days = self._habits.memory * np.exp(self._habits.memory_spread * memory)
+        growth = np.tril(np.exp(-self.spacing / days * np.abs(since)))
         growth[:, 1:] = growth[:, 1:] @ np.tril(self._habits.momentum ** np.abs(since))[1:, 1:]
         growth *= np.r_[_FIRST_GROWTH, np.full(count - 2, self.spacing**0.5)]
         paths = np.pad(np.cumsum(self.spacing * growth, axis=0), ((1, 0), (0, 0)))

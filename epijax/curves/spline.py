@@ -108,6 +108,7 @@ class Habits(NamedTuple):
     momentum: float = 0.0
     #: Growth beyond this, either way, hardly drifts back.
     surge: float = 0.09
+    memory_spread: float = 0.6
 
 
 class SplinePrior(CurvePrior):
@@ -147,8 +148,8 @@ class SplinePrior(CurvePrior):
 
     def _onward(self, growth: Array, memory: Array) -> Array:
         """The growth expected a knot later."""
-        lost = -jnp.expm1(-self.spacing / (self._habits.memory * jnp.exp(0.6 * memory)))
-        return growth - lost * self._drifting(growth)
+        days = self._habits.memory * jnp.exp(self._habits.memory_spread * memory)
+        return growth + jnp.expm1(-self.spacing / days) * self._drifting(growth)
 
     def _drifting(self, growth: Array) -> Array:
         """The part of growth that fades. Fast growth must not, or a surge is incredible."""

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import equinox as eqx
 import numpy as np
 from jaxtyping import Float
-from scipy import linalg
+from scipy import linalg, special
 
 from epijax.compilation.calls import Procedure
 from epijax.curves.pooled import SIZE_SPREAD, DeviationPrior
@@ -24,6 +24,10 @@ Matrix: TypeAlias = Float[np.ndarray, "coefficient coefficient"]
 LOG_SIZES = np.linspace(np.log(1e-4), np.log(0.05), 40)
 # The prior of a group's usual shock.
 USUAL_SIZE, USUAL_SPREAD = 0.002, 1.0
+# The deviation's memories that are tried, as standard normal numbers.
+_MEMORIES = np.array([-0.5, 0.7, 1.9])
+# The errors, from knot to knot, that are tried for a member's reporting. They are no deviation.
+_WOBBLES = np.array([0.0, 0.15, 0.4])
 # The variance of the Gaussian that stands in for a heavy-tailed shock.
 _SHOCK_VARIANCE = 1.5
 
@@ -59,31 +63,39 @@ class Evidence(NamedTuple):
         slope = vectors @ (gradient - prior_gradient)[used]
         return cls(root[:, None] * vectors, root * (vectors @ here) - slope / root)
 
+    def blurred(self, covariance: Matrix) -> tuple[Matrix, Vector]:
+        """The precision, and that times the mean, of coefficients seen through such an error."""
+        rows = self.rows
+        weighed = np.linalg.solve(np.eye(len(rows)) + rows @ covariance @ rows.T, rows)
+        return rows.T @ weighed, weighed.T @ self.values
+
 
 class Deviation:
     """One member's deviation: how large it is, and which of its shocks are in the tails."""
 
     def __init__(self, prior: DeviationPrior, count: int) -> None:
-        self._level, self._paths = prior.linear_form(count)
+        self._level = prior.linear_form(count)[0]
+        self._choices = [prior.linear_form(count, memory)[1] for memory in _MEMORIES]
+        self._paths = self._choices[0]
         self._variances = np.full(self._paths.shape[1], _SHOCK_VARIANCE)
+        self._wobble = 0.0
         self.log_size = float(np.log(3 * USUAL_SIZE))
         self.log_likelihoods = np.zeros(len(LOG_SIZES))
 
-    def _shape(self) -> Matrix:
-        return self._paths * self._variances @ self._paths.T
+    def _shape(self, paths: Matrix) -> Matrix:
+        return paths * self._variances @ paths.T
 
     def covariance(self) -> Matrix:
-        return self._level + np.exp(2 * self.log_size) * self._shape()
+        return self._level + np.exp(2 * self.log_size) * self._shape(self._paths)
 
     def message(self, evidence: Evidence) -> tuple[Matrix, Vector]:
         """The precision that the member adds to the group's curve, and that times its mean."""
-        rows = evidence.rows
-        weighed = np.linalg.solve(np.eye(len(rows)) + rows @ self.covariance() @ rows.T, rows)
-        return rows.T @ weighed, weighed.T @ evidence.values
+        own = self.covariance()
+        return evidence.blurred(own + self._wobble**2 * np.eye(len(own)))
 
     def response(self, evidence: Evidence) -> Matrix:
         """How the member's curve moves when the group's does."""
-        precision, _ = self.message(evidence)
+        precision, _ = evidence.blurred(self.covariance())
         return np.eye(len(precision)) - self.covariance() @ precision
 
     def update(self, evidence: Evidence, mean: Vector, covariance: Matrix, usual: float) -> None:
@@ -93,17 +105,35 @@ class Deviation:
             self.log_size = usual
             return
         fixed = np.eye(len(rows)) + rows @ (covariance + self._level) @ rows.T
-        spreads, vectors = linalg.eigh(rows @ self._shape() @ rows.T, fixed)
-        gaps = vectors.T @ (evidence.values - rows @ mean)
-        totals = 1 + np.exp(2 * LOG_SIZES)[:, None] * np.maximum(spreads, 0)
-        self.log_likelihoods = -0.5 * np.sum(np.log(totals) + gaps**2 / totals, axis=1)
-        logs = self.log_likelihoods - 0.5 * ((LOG_SIZES - usual) / SIZE_SPREAD) ** 2
-        self.log_size = float(np.average(LOG_SIZES, weights=np.exp(logs - logs.max())))
-        size = np.exp(self.log_size)
-        pull = rows.T @ vectors @ (gaps / (1 + size**2 * np.maximum(spreads, 0)))
-        shocks = size * self._variances * (self._paths.T @ pull)
+        gaps, shapes = evidence.values - rows @ mean, map(self._shape, self._choices)
+        logs = np.array(
+            [
+                [_log_likelihoods(gaps, seen, fixed + x**2 * rows @ rows.T) for x in _WOBBLES]
+                for seen in (rows @ shape @ rows.T for shape in shapes)
+            ]
+        )
+        logs -= _MEMORIES[:, None, None] ** 2 / 2
+        self.log_likelihoods = np.logaddexp.reduce(logs.reshape(-1, len(LOG_SIZES)))
+        logs -= 0.5 * ((LOG_SIZES - usual) / SIZE_SPREAD) ** 2
+        chances = special.softmax(logs)
+        memory = chances.sum(axis=(1, 2)).argmax()
+        self._paths, chances = self._choices[memory], chances[memory] / chances[memory].sum()
+        self.log_size = float(chances.sum(axis=0) @ LOG_SIZES)
+        self._wobble = float(chances.sum(axis=1) @ _WOBBLES)
+        own = self.covariance() + covariance + self._wobble**2 * np.eye(len(mean))
+        precision, pull = evidence.blurred(own)
+        pull = self._paths.T @ (pull - precision @ mean)
+        shocks = np.exp(self.log_size) * self._variances * pull
         # A step of EM for Student's t: a shock that was large may be large.
         self._variances = _SHOCK_VARIANCE + shocks**2 / (TAILS + 1)
+
+
+def _log_likelihoods(gaps: Vector, shape: Matrix, fixed: Matrix) -> Float[np.ndarray, " size"]:
+    """Of Gaussian gaps whose covariance is `fixed` + size² · `shape`, at each of `LOG_SIZES`."""
+    spreads, vectors = linalg.eigh(shape, fixed)
+    totals = 1 + np.exp(2 * LOG_SIZES)[:, None] * np.maximum(spreads, 0)
+    varying = np.sum(np.log(totals) + (gaps @ vectors) ** 2 / totals, axis=1)
+    return -0.5 * (varying + np.linalg.slogdet(fixed)[1])
 
 
 def usual_log_size(deviations: list[Deviation]) -> float:
