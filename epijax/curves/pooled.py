@@ -19,7 +19,7 @@ _FIRST_GROWTH = 5.0
 class CommonPrior(SplinePrior):
     """The curve that a group shares. Rid of local outbreaks, it turns gradually."""
 
-    _habits: ClassVar[Habits] = Habits(0.0007, 0.002, 35, momentum=0.5, surge=0.15)
+    _habits: ClassVar[Habits] = Habits(0.0007, 0.002, 50, momentum=0.5, surge=0.15)
 
 
 class DeviationPrior(SplinePrior):
