@@ -52,7 +52,7 @@ def main():
         truth = pd.read_csv(folder / f"{name}_truth.csv", index_col="date", parse_dates=True)
         settings = timing(folder, prefix)
         # In real time, each day is scored from the data up to its week's Saturday.
-        saturdays = days + pd.to_timedelta((5 - days.weekday) % 7, "D")
+        saturdays = days + pd.to_timedelta((5 - days.day_of_week) % 7, "D")
         ends = saturdays if kind == "realtime" else pd.DatetimeIndex([truth.index[-1]] * len(days))
         fits = {end: ej.fit(counts, end=end, **settings) for end in ends.unique()}
         found = pd.concat([bands(fit).loc[days[ends == end]] for end, fit in fits.items()])

@@ -31,12 +31,16 @@ class DeviationPrior(SplinePrior):
     centre: Float[ArrayLike, " coefficient"] = eqx.field(kw_only=True)
     #: The median of a day's shock to the deviation's growth.
     usual: Float[ArrayLike, ""] = eqx.field(kw_only=True)
+    #: The median of the memory, as a standard normal number.
+    memory: Float[ArrayLike, ""] = eqx.field(kw_only=True, default=0.0)
+    #: The spread of those two, as a share of that among members of which nothing is known.
+    doubt: Float[ArrayLike, ""] = eqx.field(kw_only=True, default=1.0)
 
     def curve(self, z: Float[Array, " size"], window: Window) -> Spline:
         return Spline(z[2:] + self.centre + jnp.log(window.level), self.spacing)
 
     def _learned(self, z: Float[Array, " size"], window: Window) -> tuple[Array, Array]:
-        return z[0], z[1]
+        return self.doubt * z[0], self.memory + self.doubt * z[1]
 
     def _walk(self, size: Array, knots: int) -> Walk:
         shock = self.usual * jnp.exp(SIZE_SPREAD * size)
@@ -55,7 +59,7 @@ class DeviationPrior(SplinePrior):
     ) -> tuple[np.ndarray, Float[np.ndarray, "coefficient shock"]]:
         """For a deviation that is small: the covariance of its level, and each shock's path.
 
-        The paths are for daily shocks of size 1, and `memory` is z[1].
+        The paths are for daily shocks of size 1, and `memory` is a standard normal number.
         """
         since = np.arange(count - 1)[:, None] - np.arange(count - 1)
         days = self._habits.memory * np.exp(self._habits.memory_spread * memory)

@@ -9,7 +9,7 @@ from epijax.curves import Spline
 from epijax.curves.pooled import DeviationPrior
 from epijax.data import RegionCounts
 
-# `borrowed` is the share of a change in the group's growth over these days that a member follows.
+# `borrowed` is the share of a change in the others' growth over these days that a member follows.
 _RECENT_DAYS = 28
 
 
@@ -22,6 +22,8 @@ class Borrowing:
     errors: Float[np.ndarray, "draw coefficient"]
     #: How the member's coefficients move with the group's.
     response: Float[np.ndarray, "coefficient coefficient"]
+    #: How the group's move with the other members'. It is less than wholly, by this one's weight.
+    sway: Float[np.ndarray, "coefficient coefficient"]
     #: The days on which the group has enough counts to support an Rt.
     supported: Bool[np.ndarray, " day"]
     start: Float[np.ndarray, " size"] | None
@@ -33,7 +35,8 @@ class Borrowing:
 
     def share(self, today: int) -> float:
         centres = (np.arange(len(self.response)) - 2) * self.prior.spacing
-        slopes = np.gradient(self.response @ np.maximum(centres - today + _RECENT_DAYS, 0), centres)
+        change = np.maximum(centres - today + _RECENT_DAYS, 0)
+        slopes = np.gradient(self.response @ self.sway @ change, centres)
         return float(np.clip(np.interp(today, centres, slopes), 0, 1))
 
 

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from epijax.compilation import compiled
 from epijax.compilation.calls import Procedure, run_here, whole
 from epijax.curves import SplinePrior, Window
-from epijax.curves.pooled import SIZE_SPREAD, CommonPrior, DeviationPrior
+from epijax.curves.pooled import CommonPrior, DeviationPrior
 from epijax.curves.spline import coefficient_count
 from epijax.fitting.flags import supported_days
 from epijax.fitting.job import Borrowing
@@ -76,12 +76,12 @@ class _Member:
 
     def linearise(self, prior: DeviationPrior, moved: np.ndarray) -> Procedure[None]:
         """Find the mode about the group's new curve, which is `moved` from the last."""
-        posterior = self.problem.posterior(prior)
+        posterior = self.problem.posterior(self.deviation.prior(prior))
         if self.z is None:
             self.z = posterior.starts(self.problem.observed, np.random.default_rng(0))[0]
         elif self.evidence is not None:
             self.z[2 : 2 + len(moved)] -= moved - self.deviation.response(self.evidence) @ moved
-        self.z[0] = (self.deviation.log_size - np.log(prior.usual)) / SIZE_SPREAD
+        self.z[:2] = 0
         try:
             mode = yield from polish(posterior, self.z)
             self.z, self.scatter = mode.z.copy(), (yield from _scatter(mode))
@@ -128,13 +128,20 @@ def borrowings(
     errors = rng.permutation(draws)[: _CHAINS * _DRAWS, 2 : 2 + count] - final.centre[:count]
     leads = [lead_of(total.lags.get(one.signal)) for one in total.observed]
     supported = supported_days(total.observed, leads)
+    used = slice(2, 2 + count)
+    damping = np.eye(count) - wobble**2 * mode.density.precision[:count, :count]
+    gain = np.linalg.inv(mode.peak.precision)[used, used] @ damping
     for one in members:
-        response = np.eye(count) if one.evidence is None else one.deviation.response(one.evidence)
+        response = sway = np.eye(count)
+        if one.evidence is not None:
+            response = one.deviation.response(one.evidence)
+            sway = sway - gain @ one.deviation.message(one.evidence)[0]
         if one.z is not None:
             moved = (final.centre - prior.centre)[:count]
-            one.z[2 : 2 + count] -= moved - response @ moved
-            one.z[0] = (one.deviation.log_size - usual) / SIZE_SPREAD
-        yield Borrowing(total.window, final, errors, response, supported, one.z)
+            one.z[used] -= moved - response @ moved
+            one.z[:2] = 0
+        own = one.deviation.prior(final)
+        yield Borrowing(total.window, own, errors, response, sway, supported, one.z)
 
 
 @compiled

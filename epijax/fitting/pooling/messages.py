@@ -28,6 +28,7 @@ USUAL_SIZE, USUAL_SPREAD = 0.002, 1.0
 _MEMORIES = np.array([-0.5, 0.7, 1.9])
 # The errors, from knot to knot, that are tried for a member's reporting. They are no deviation.
 _WOBBLES = np.array([0.0, 0.15, 0.4])
+_DOUBT = np.float64(0.3)
 # The variance of the Gaussian that stands in for a heavy-tailed shock.
 _SHOCK_VARIANCE = 1.5
 
@@ -76,11 +77,15 @@ class Deviation:
     def __init__(self, prior: DeviationPrior, count: int) -> None:
         self._level = prior.linear_form(count)[0]
         self._choices = [prior.linear_form(count, memory)[1] for memory in _MEMORIES]
-        self._paths = self._choices[0]
+        self.memory, self._paths = _MEMORIES[1], self._choices[1]
         self._variances = np.full(self._paths.shape[1], _SHOCK_VARIANCE)
         self._wobble = 0.0
         self.log_size = float(np.log(3 * USUAL_SIZE))
         self.log_likelihoods = np.zeros(len(LOG_SIZES))
+
+    def prior(self, group: DeviationPrior) -> DeviationPrior:
+        """For the member's own fit, which would otherwise take its wobble for a deviation."""
+        return replace(group, usual=np.exp(self.log_size), memory=self.memory, doubt=_DOUBT)
 
     def _shape(self, paths: Matrix) -> Matrix:
         return paths * self._variances @ paths.T
@@ -116,8 +121,9 @@ class Deviation:
         self.log_likelihoods = np.logaddexp.reduce(logs.reshape(-1, len(LOG_SIZES)))
         logs -= 0.5 * ((LOG_SIZES - usual) / SIZE_SPREAD) ** 2
         chances = special.softmax(logs)
-        memory = chances.sum(axis=(1, 2)).argmax()
-        self._paths, chances = self._choices[memory], chances[memory] / chances[memory].sum()
+        best = chances.sum(axis=(1, 2)).argmax()
+        self.memory, self._paths = _MEMORIES[best], self._choices[best]
+        chances = chances[best] / chances[best].sum()
         self.log_size = float(chances.sum(axis=0) @ LOG_SIZES)
         self._wobble = float(chances.sum(axis=1) @ _WOBBLES)
         own = self.covariance() + covariance + self._wobble**2 * np.eye(len(mean))

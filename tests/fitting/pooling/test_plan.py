@@ -45,6 +45,12 @@ def test_the_maverick_keeps_its_own_answer(summary):
     assert summary.borrowed[list(LEVELS)].is_monotonic_decreasing
 
 
+def test_a_member_that_is_most_of_its_group_borrows_little():
+    giant = daily("giant", reported(3000 * RISING))
+    found = ej.fit(counts(*MEMBERS[:3], giant), pool=True, draws=250).summary()
+    assert found.borrowed.iloc[-1] < 0.3 < 0.9 < found.borrowed.iloc[1:-1].min()
+
+
 def test_the_group_has_a_row_of_its_own(summary):
     assert summary.index[0] == "All regions"
     assert summary.is_group.tolist() == [True, *[False] * 7]
