@@ -33,14 +33,14 @@ class DeviationPrior(SplinePrior):
     usual: Float[ArrayLike, ""] = eqx.field(kw_only=True)
     #: The median of the memory, as a standard normal number.
     memory: Float[ArrayLike, ""] = eqx.field(kw_only=True, default=0.0)
-    #: The spread of those two, as a share of that among members of which nothing is known.
-    doubt: Float[ArrayLike, ""] = eqx.field(kw_only=True, default=1.0)
+    #: The spreads of those two, as shares of those among members of which nothing is known.
+    doubts: tuple[Float[ArrayLike, ""], ...] = eqx.field(kw_only=True, default=(1.0, 1.0))
 
     def curve(self, z: Float[Array, " size"], window: Window) -> Spline:
         return Spline(z[2:] + self.centre + jnp.log(window.level), self.spacing)
 
     def _learned(self, z: Float[Array, " size"], window: Window) -> tuple[Array, Array]:
-        return self.doubt * z[0], self.memory + self.doubt * z[1]
+        return self.doubts[0] * z[0], self.memory + self.doubts[1] * z[1]
 
     def _walk(self, size: Array, knots: int) -> Walk:
         shock = self.usual * jnp.exp(SIZE_SPREAD * size)

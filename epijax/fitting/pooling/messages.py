@@ -28,7 +28,8 @@ USUAL_SIZE, USUAL_SPREAD = 0.002, 1.0
 _MEMORIES = np.array([-0.5, 0.7, 1.9])
 # The errors, from knot to knot, that are tried for a member's reporting. They are no deviation.
 _WOBBLES = np.array([0.0, 0.15, 0.4])
-_DOUBT = np.float64(0.3)
+# The grids are too coarse to show that less than this share of a prior's spread is left.
+_LEAST_DOUBT = 0.3
 # The variance of the Gaussian that stands in for a heavy-tailed shock.
 _SHOCK_VARIANCE = 1.5
 
@@ -77,7 +78,7 @@ class Deviation:
     def __init__(self, prior: DeviationPrior, count: int) -> None:
         self._level = prior.linear_form(count)[0]
         self._choices = [prior.linear_form(count, memory)[1] for memory in _MEMORIES]
-        self.memory, self._paths = _MEMORIES[1], self._choices[1]
+        self._memory, self._paths, self._doubts = _MEMORIES[1], self._choices[1], np.ones(2)
         self._variances = np.full(self._paths.shape[1], _SHOCK_VARIANCE)
         self._wobble = 0.0
         self.log_size = float(np.log(3 * USUAL_SIZE))
@@ -85,7 +86,8 @@ class Deviation:
 
     def prior(self, group: DeviationPrior) -> DeviationPrior:
         """For the member's own fit, which would otherwise take its wobble for a deviation."""
-        return replace(group, usual=np.exp(self.log_size), memory=self.memory, doubt=_DOUBT)
+        doubts = tuple(np.maximum(self._doubts, _LEAST_DOUBT))
+        return replace(group, usual=np.exp(self.log_size), memory=self._memory, doubts=doubts)
 
     def _shape(self, paths: Matrix) -> Matrix:
         return paths * self._variances @ paths.T
@@ -121,11 +123,12 @@ class Deviation:
         self.log_likelihoods = np.logaddexp.reduce(logs.reshape(-1, len(LOG_SIZES)))
         logs -= 0.5 * ((LOG_SIZES - usual) / SIZE_SPREAD) ** 2
         chances = special.softmax(logs)
-        best = chances.sum(axis=(1, 2)).argmax()
-        self.memory, self._paths = _MEMORIES[best], self._choices[best]
-        chances = chances[best] / chances[best].sum()
-        self.log_size = float(chances.sum(axis=0) @ LOG_SIZES)
-        self._wobble = float(chances.sum(axis=1) @ _WOBBLES)
+        memories, sizes = chances.sum(axis=(1, 2)), chances.sum(axis=(0, 1))
+        self._memory, self.log_size = memories @ _MEMORIES, float(sizes @ LOG_SIZES)
+        size_variance = sizes @ (LOG_SIZES - self.log_size) ** 2 / SIZE_SPREAD**2
+        self._doubts = np.sqrt([size_variance, memories @ (_MEMORIES - self._memory) ** 2])
+        self._paths = self._choices[np.abs(_MEMORIES - self._memory).argmin()]
+        self._wobble = float(chances.sum(axis=(0, 2)) @ _WOBBLES)
         own = self.covariance() + covariance + self._wobble**2 * np.eye(len(mean))
         precision, pull = evidence.blurred(own)
         pull = self._paths.T @ (pull - precision @ mean)
