@@ -27,6 +27,8 @@ data {
 }
 transformed data {
   vector[sum_size] ones = rep_vector(1, sum_size);
+  // hmm_marginal exponentiates its input, which would overflow without this constant.
+  vector[reports] log_factorial = lgamma(count + 1);
   array[days] int weekday;
   vector[knots - 2] early;
   for (d in 1:days) weekday[d] = (first_weekday + d - 1) % 7 + 1;
@@ -68,7 +70,7 @@ model {
     vector[reports] ratio = square(widening[regime]) * narrow;
     vector[reports] shape = mu ./ (ratio - 1);
     logs[regime] = (lgamma(count + shape) - lgamma(shape) - (count + shape) .* log(ratio)
-                    + count .* log(ratio - 1))';
+                    + count .* log(ratio - 1) - log_factorial)';
   }
   vector[2] widen = inv_logit([-3 + 0.8 * u[4], -1 + 0.8 * (0.5 * u[5] - 0.6)]');
   target += hmm_marginal(logs, append_col(1 - widen, widen), [0.5, 0.5]');
