@@ -36,8 +36,11 @@ def on_fixed_grid(
     traced_once = jax.jit(lambda t, y, span: flows(t, y, (model, scenario, span)), inline=True)
     term = diffrax.ODETerm(traced_once)
 
-    def advance(carry: tuple[State, Any, Array], span: Intervals) -> tuple[Any, State]:
+    def advance(carry: tuple[State, Any, Array], given: tuple) -> tuple[Any, State]:
+        span, padding = given
         length = (span.end - span.start) / substeps
+        # Reverse-mode derivatives need a count that is fixed.
+        steps = jnp.where(padding, 0, substeps) if isinstance(substeps, jax.Array) else substeps
 
         def step(count: Array, carry: tuple[State, Any, Array]) -> tuple[State, Any, Array]:
             (before, memory, error), t = carry, span.start + count * length
@@ -49,11 +52,13 @@ def on_fixed_grid(
                 estimate = {k: abs(after[k] - better[k]) + abs(doubt[k]) for k in after}
             return after, memory, error + relative(estimate, after)
 
-        carry = jax.lax.fori_loop(0, substeps, step, carry)
+        carry = jax.lax.fori_loop(0, steps, step, carry)
         return carry, carry[0]
 
     first = jax.tree.map(lambda leaf: leaf[0], intervals)
     memory = stepper.init(term, first.start, first.end, state, first)
     start = state, memory, jnp.zeros(())
-    (*_, error), states = jax.lax.scan(jax.checkpoint(advance), start, intervals)
+    # The first empty interval at the end is no padding: its length may have a derivative.
+    padding = jnp.pad(intervals.start[:-1] == intervals.end[-1], (1, 0))
+    (*_, error), states = jax.lax.scan(jax.checkpoint(advance), start, (intervals, padding))
     return states, error

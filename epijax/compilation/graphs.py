@@ -26,6 +26,7 @@ _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     # LLVM's higher levels take half as long again, and the code is no faster.
     "xla_backend_optimization_level": 1,
+    "xla_cpu_prefer_vector_width": 512,
 }
 _NEEDS_RUNTIME = re.compile(r"stablehlo\.(custom_call|sort|fft)|chlo\.top_k")
 _forgetters: weakref.WeakKeyDictionary[Any, Callable[[], None]] = weakref.WeakKeyDictionary()

@@ -15,7 +15,7 @@ from epijax.noise.negative_binomial import WIDEST_RANGE
 #: Days before these last ones are fitted as weekly sums: cheaper, and proof against changes
 #: of routine.
 DAILY_LIMIT = 168
-_PADDED_DAYS, _FURTHER_DAYS = (DAILY_LIMIT, 448, 1176), 336
+_PADDED_DAYS, _FURTHER_DAYS = (DAILY_LIMIT, 308, 448, 1176), 336
 
 Floats = NDArray[np.float64]
 

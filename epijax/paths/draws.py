@@ -25,7 +25,7 @@ from epijax.paths.tabulated import Tabulated, tabulate
 
 _CHUNK = 1000
 # The fit's padded windows and a week's delay, so that few shapes of curve meet each length.
-_PAST_LENGTHS = (176, 456, 816, 1184)
+_PAST_LENGTHS = (176, 316, 456, 816, 1184)
 #: Each is tried in turn, while more than this share of solves fail for want of accuracy.
 SUBSTEPS, FEW_FAILED = (1, 3, 9), 0.01
 

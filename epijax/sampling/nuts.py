@@ -118,10 +118,12 @@ def run_leg(target: Target, leg: Leg) -> Trace:
         acceptance = tree.sum_accept_probs / tree.num_proposals
         tuning = tune(jnp.where(opening, 0.0, leg.acceptance - acceptance), tuning)
         v, value, gradient = tree.z_proposal, tree.z_proposal_pe, tree.z_proposal_grad
+        z, log_jacobian = target.geometry(v)
         row = (
+            z,
             v,
             gradient,
-            value,
+            -value - log_jacobian,
             tree.z_proposal_energy,
             acceptance,
             tree.num_proposals,
@@ -132,13 +134,11 @@ def run_leg(target: Target, leg: Leg) -> Trace:
         return (v, value, gradient), tuning, trace
 
     vectors, numbers = jnp.zeros_like(momenta), jnp.zeros(STRETCH + 1)
-    empty = (vectors, vectors, *[numbers] * 3, numbers.astype(int), numbers.astype(bool), numbers)
+    empty = (*[vectors] * 3, *[numbers] * 3, numbers.astype(int), numbers.astype(bool), numbers)
     state = (start, jnp.asarray(1e300), jnp.zeros_like(start))
     carry = (state, begin_tuning(jnp.log(leg.step_size)), empty)
     trace = lax.fori_loop(0, leg.steps + 1, step, carry)[2]
-    v, gradient, value, *statistics = (rows[1:] for rows in trace)
-    z, log_jacobian = jax.vmap(target.geometry)(v)
-    return Trace(z, v, gradient, -value - log_jacobian, *statistics)
+    return Trace(*(rows[1:] for rows in trace))
 
 
 def run_together(

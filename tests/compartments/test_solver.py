@@ -97,6 +97,20 @@ def test_gradient_in_the_date_of_a_jump(x64):
         assert float(deaths(start)[1]) == pytest.approx(finite, rel=1e-5)
 
 
+def test_skipping_the_padding_changes_neither_the_path_nor_its_derivative(x64):
+    def infected(delay, substeps):
+        shifted = np.arange(30.0) - delay
+        times = jnp.where(shifted <= 20, shifted, 20)
+        start = PRIMER.initial_state(infected=1e-3)
+        return solve(PRIMER, start, Constant(2.0), times, substeps=substeps).state["infected"]
+
+    skipped, stepped = (
+        jax.jvp(lambda delay, n=n: infected(delay, n), (3.0,), (1.0,)) for n in (jnp.array(2), 2)
+    )
+    np.testing.assert_allclose(skipped, stepped, rtol=1e-10, atol=1e-15)
+    assert skipped[1][-1] > 0
+
+
 def test_one_failed_solve_is_reported_and_spares_the_others():
     def run(level):
         return solve(SIR(), SIR().initial_state(infected=1e-3), Constant(level), DAYS)
