@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 from pathlib import Path
 
@@ -19,6 +20,8 @@ REAL_DATA = Path(os.environ.get("EPIJAX_DATA", ROOT.parent / "shared" / "data"))
 CACHE = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
 jax.config.update("jax_compilation_cache_dir", CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
+# Tracing makes millions of objects that JAX keeps, and each collection would go over them again.
+gc.set_threshold(50_000, 20, 100)
 
 
 @pytest.fixture(scope="session")
