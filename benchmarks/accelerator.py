@@ -20,6 +20,8 @@ from epijax.fitting.procedure import region_procedure
 from epijax.fitting.settings import Settings
 from epijax.sampling.nuts import run_together
 
+ROUNDS = 5
+
 
 def simulated(count):
     demos = (ej.demo(seed) for seed in range(-(-count // 4)))
@@ -98,12 +100,15 @@ def chunks(counts, curve, sizes):
 def backends(counts, curve, workers):
     table("backend", "filter", "seconds", "CPU seconds", "median ESS", "ok")
     forms = [("threads", "scan"), ("vmap", "scan"), *[("vmap", "parallel")] * accelerated()]
-    for name, form in forms:
-        for _ in range(2):
-            wall, cpu = time.perf_counter(), time.process_time()
-            fit = ej.fit(counts, curve=curve, backend=name, filter=form, workers=workers)
-        seconds = time.perf_counter() - wall, time.process_time() - cpu
-        row(name, form, *(f"{x:.1f}" for x in seconds), *quality(list(fit.values())))
+    seconds, fits = {form: [] for form in forms}, {}
+    # They take turns, as a shared machine's speed drifts within seconds.
+    for name, form in forms * (1 + ROUNDS):
+        wall, cpu = time.perf_counter(), time.process_time()
+        fits[name, form] = ej.fit(counts, curve=curve, backend=name, filter=form, workers=workers)
+        seconds[name, form].append((time.perf_counter() - wall, time.process_time() - cpu))
+    for form in forms:
+        medians = np.median(seconds[form][1:], axis=0)
+        row(*form, *(f"{x:.1f}" for x in medians), *quality(list(fits[form].values())))
 
 
 def main():
