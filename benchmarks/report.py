@@ -10,6 +10,7 @@ import resource
 import shutil
 import tempfile
 import time
+import timeit
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from itertools import cycle
@@ -38,14 +39,12 @@ def repeated(fit, count):
 
 
 def cpu_seconds(work):
-    start = time.process_time()
-    work()
-    return time.process_time() - start
+    """The least of five tries, of which the first may compile."""
+    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=5))
 
 
 def time_a_region(fit, folder, count=10):
     many = repeated(fit, count)
-    write_outputs(fit, folder)
     paths = cpu_seconds(lambda: [region_paths(r, **vars(ASSUMPTIONS)) for r in many.values()])
     tables = cpu_seconds(lambda: write_outputs(many, folder, report=False, workers=1))
     whole = cpu_seconds(lambda: write_outputs(many, folder, workers=1))
