@@ -5,6 +5,7 @@ After adding to them, record the additions with `python tests/test_interface.py`
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import typer
@@ -59,13 +60,20 @@ def interface():
                 yield f"epijax {name} {flag}{' required' * parameter.required}"
 
 
+def recorded():
+    return set(RECORD.read_text("utf-8").splitlines())
+
+
 def test_nothing_public_is_lost_or_changed():
-    assert sorted(set(RECORD.read_text("utf-8").splitlines()) - set(interface())) == []
+    present = set(interface())
+    # Some lines give a place to `**keywords`, which no caller can depend on.
+    unplaced = {line: re.sub(r"\) \d+ required$", ") required", line) for line in recorded()}
+    assert sorted(line for line in unplaced if not {line, unplaced[line]} & present) == []
 
 
 def test_everything_public_is_on_record():
-    assert sorted(set(interface()) - set(RECORD.read_text("utf-8").splitlines())) == []
+    assert sorted(set(interface()) - recorded()) == []
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(sorted(set(interface()))) + "\n", "utf-8")
+    RECORD.write_text("\n".join(sorted(recorded().union(interface()))) + "\n", "utf-8")
