@@ -31,6 +31,18 @@ def timed(function, *args, **keywords):
     return time.perf_counter() - start, result
 
 
+def cpu_seconds(function, repeats=1):
+    """The least CPU time of a call."""
+    import jax  # not at the top, where it would add to every script's time and memory
+
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        jax.block_until_ready(function())
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def run_command(*arguments, cache):
     """The seconds and peak megabytes of a whole `epijax` process, with this compilation cache."""
     command = [Path(sys.executable).with_name("epijax"), *map(str, arguments)]

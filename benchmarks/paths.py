@@ -5,7 +5,6 @@ bands. Times are CPU seconds.
 """
 
 import resource
-import time
 
 import common
 import diffrax
@@ -15,16 +14,6 @@ import numpy as np
 import epijax as ej
 
 HORIZON, DELAY, LEVELS = 120, 7, (1.3, 2.0)
-
-
-def seconds(function, repeats=1):
-    """The least CPU time of a call."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        jax.block_until_ready(function())
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 class Repeated:
@@ -58,7 +47,7 @@ def plain_diffrax(days, draws=1000):
         return [jax.vmap(solve, in_axes=(0, None))(levels, end) for end in ends]
 
     with jax.enable_x64(True):
-        return seconds(lambda: solves(np.repeat(LEVELS, draws)), 3)
+        return common.cpu_seconds(lambda: solves(np.repeat(LEVELS, draws)), 3)
 
 
 def main():
@@ -77,12 +66,12 @@ def main():
         def run(region=region, draws=1000):
             return ej.region_paths(region, ej.SIR(), LEVELS, [DELAY], HORIZON, draws=draws)
 
-        days, first, later = len(region.dates), seconds(run), seconds(run, 5)
+        days, first, later = len(region.dates), common.cpu_seconds(run), common.cpu_seconds(run, 5)
         plain = plain_diffrax(days)
         common.row(days, curve, f"{first:.1f} s", f"{later:.2f} s", f"{plain:.2f} s")
         if short is None:
             before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-            taken = seconds(lambda region=region: run(Repeated(region), arguments.many))
+            taken = common.cpu_seconds(lambda region=region: run(Repeated(region), arguments.many))
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             short = (
                 f"{arguments.many:,} draws of {days} days: {taken:.0f} s. The process's peak "

@@ -10,9 +10,9 @@ import resource
 import shutil
 import tempfile
 import time
-import timeit
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 
@@ -38,13 +38,10 @@ def repeated(fit, count):
     return replace(fit, _regions=copies)
 
 
-def cpu_seconds(work):
-    """The least of five tries, of which the first may compile."""
-    return min(timeit.repeat(work, timer=time.process_time, number=1, repeat=5))
-
-
 def time_a_region(fit, folder, count=10):
     many = repeated(fit, count)
+    # The first try may compile.
+    cpu_seconds = partial(common.cpu_seconds, repeats=5)
     paths = cpu_seconds(lambda: [region_paths(r, **vars(ASSUMPTIONS)) for r in many.values()])
     tables = cpu_seconds(lambda: write_outputs(many, folder, report=False, workers=1))
     whole = cpu_seconds(lambda: write_outputs(many, folder, workers=1))
