@@ -1,4 +1,10 @@
-from . import compartments as compartments, curves as curves, noise as noise, plot as plot
+from . import (
+    compartments as compartments,
+    curves as curves,
+    lags as lags,
+    noise as noise,
+    plot as plot,
+)
 from .compartments import (
     SEIHR as SEIHR,
     SEIR as SEIR,

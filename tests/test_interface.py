@@ -12,8 +12,12 @@ import typer
 
 import epijax as ej
 from epijax.cli.main import app
+from epijax.fitting.settings import Settings
+from epijax.model.observer import Observer
 
 RECORD = Path(__file__).with_name("interface.txt")
+# What public calls return, though no public name holds its class.
+RETURNED = {"ej.RegionFit.observers()": Observer}
 
 
 def arguments(name, function):
@@ -39,21 +43,24 @@ def describe(name, thing):
             else:
                 yield from describe(f"{name}.{member}", getattr(thing, member))
     elif inspect.isclass(thing) and not issubclass(thing, Exception):
-        # Fits are made by epijax alone, so their constructors are not promised.
-        if thing not in (ej.Fit, ej.RegionFit):
+        # These are made by epijax alone, so their constructors are not promised.
+        if thing not in (ej.Fit, ej.RegionFit, *RETURNED.values()):
             yield from arguments(name, thing.__init__)
         fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
         ours = [base for base in thing.__mro__ if base.__module__.startswith("epijax")]
         members = {field.name for field in fields}.union(*map(vars, ours))
         for member in sorted(member for member in members if not member.startswith("_")):
             yield from describe(f"{name}.{member}", getattr(thing, member, None))
-    elif inspect.isfunction(thing):
+    elif inspect.isfunction(thing) or inspect.ismethod(thing):
         yield from arguments(name, thing)
 
 
 def interface():
     for name in ej.__all__:
         yield from describe(f"ej.{name}", getattr(ej, name))
+    for name, thing in RETURNED.items():
+        yield from describe(name, thing)
+    yield from (f"ej.Fit.settings.{field.name}" for field in dataclasses.fields(Settings))
     for name, command in typer.main.get_command(app).commands.items():
         for parameter in command.params:
             for flag in (*parameter.opts, *parameter.secondary_opts):
