@@ -17,7 +17,7 @@ from epijax.data import Counts
 from epijax.fitting.backends import devices as backend
 from epijax.fitting.job import Job
 from epijax.fitting.procedure import region_procedure
-from epijax.fitting.settings import Settings
+from epijax.results.settings import Settings
 from epijax.sampling.nuts import run_together
 
 ROUNDS = 5

@@ -18,7 +18,7 @@ from rivals.shapes import basis
 
 from epijax.compilation.calls import run_here
 from epijax.fitting.problem import Problem
-from epijax.fitting.settings import Settings
+from epijax.results.settings import Settings
 from epijax.sampling.diagnostics import rhat_and_ess
 from epijax.sampling.geometry import whiten
 

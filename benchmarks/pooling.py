@@ -20,7 +20,7 @@ from epijax.compilation.calls import run_here
 from epijax.curves.pooled import CommonPrior, DeviationPrior
 from epijax.fitting.pooling.messages import USUAL_SIZE, USUAL_SPREAD
 from epijax.fitting.problem import Problem
-from epijax.fitting.settings import Settings
+from epijax.results.settings import Settings
 
 DATES = ("2020-07-22", "2020-11-18", "2021-02-10")
 # States with many counties that are large enough to score.

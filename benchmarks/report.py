@@ -19,11 +19,11 @@ from pathlib import Path
 import common
 
 import epijax as ej
-from epijax.paths.one_region import region_paths
 from epijax.report.assumptions import Assumptions
 from epijax.report.outputs import write_outputs
 from epijax.report.page import Page
 from epijax.report.tables import summary_frame
+from epijax.scenarios.one_region import region_paths
 
 ASSUMPTIONS = Assumptions.checked(None, (1.3, 2.0), (7,), 120)
 BROWSER_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]

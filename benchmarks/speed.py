@@ -14,7 +14,7 @@ import epijax as ej
 from epijax.compilation import compiled_loop
 from epijax.curves import SplinePrior, WeibullPrior
 from epijax.model.posterior import Posterior
-from epijax.model.screening import Screen, observe
+from epijax.observations.screening import Screen, observe
 
 GRADIENTS = 2000
 

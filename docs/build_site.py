@@ -29,9 +29,10 @@ autodoc_member_order, autodoc_typehints, autodoc_preserve_defaults = "bysource",
 # The reference's pages, by the folder that a name comes from.
 TOPICS = {
     "data": "Reading",
+    "model": "The model",
     "fitting": "Fitting",
     "forecasts": "Nowcasts and forecasts",
-    "paths": "Inversion and simulation",
+    "scenarios": "Inversion and simulation",
     "gradients": "Sensitivity and mitigation",
     "report": "Outputs",
     "plot": "Figures",

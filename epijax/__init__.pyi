@@ -36,7 +36,7 @@ from .data import (
     read_column as read_column,
 )
 from .errors import EpijaxWarning as EpijaxWarning, InputError as InputError
-from .fitting import Fit as Fit, RegionFit as RegionFit, fit as fit, load as load
+from .fitting import fit as fit
 from .fitting.numpyro_export import (
     numpyro_model as numpyro_model,
     prior_predictive as prior_predictive,
@@ -54,6 +54,7 @@ from .gradients.sensitivity import (
     sweep as sweep,
 )
 from .lags import Lag as Lag
+from .observations.moving_average import moving_average as moving_average
 from .papers.cases.method import fit_cases as fit_cases
 from .papers.cases.mobility import lead_lag as lead_lag
 from .papers.cases.reader import read_cases as read_cases
@@ -64,11 +65,14 @@ from .papers.primer.method import (
 )
 from .papers.scenarios.decomposition import decompose as decompose
 from .papers.sird.method import fit_sird as fit_sird
-from .paths.all_regions import invert as invert, simulate as simulate
-from .paths.cross_section import cross_section as cross_section
-from .paths.inversion import invert_curve as invert_curve, simulate_curve as simulate_curve
-from .paths.moving_average import moving_average as moving_average
-from .paths.one_region import region_paths as region_paths
+from .report.cross_section import cross_section as cross_section
 from .report.outputs import write_outputs as write_outputs
+from .results import Fit as Fit, RegionFit as RegionFit, load as load
+from .scenarios.all_regions import invert as invert, simulate as simulate
+from .scenarios.one_draw.inversion import (
+    invert_curve as invert_curve,
+    simulate_curve as simulate_curve,
+)
+from .scenarios.one_region import region_paths as region_paths
 
 __version__: str

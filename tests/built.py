@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from epijax.curves import WeibullMixture
-from epijax.fitting import Fit
-from epijax.fitting.settings import Settings
-from epijax.fitting.timing import as_interval
+from epijax.fitting.given_lags import as_interval
 from epijax.lags import Lag
 from epijax.model.observer import Observer
+from epijax.results import Fit
+from epijax.results.settings import Settings
 
 
 @dataclass

@@ -12,8 +12,8 @@ import typer
 
 import epijax as ej
 from epijax.cli.main import app
-from epijax.fitting.settings import Settings
 from epijax.model.observer import Observer
+from epijax.results.settings import Settings
 
 RECORD = Path(__file__).with_name("interface.txt")
 # What public calls return, though no public name holds its class.

@@ -14,8 +14,8 @@ from epijax.cli.terminal import progress_bar
 from epijax.errors import InputError
 
 if TYPE_CHECKING:
-    from epijax.fitting import Fit
     from epijax.report.folders.result_folder import ResultFolder
+    from epijax.results import Fit
 
 #: Gives the fit and the regions asked for. Call it once the other options are known to be good.
 Obtain = Callable[["ResultFolder"], tuple["Fit", list[str] | None]]
@@ -55,7 +55,8 @@ def with_fit(command: Command) -> Command:
 def _obtain(
     file: str, reading: dict[str, Any], steering: dict[str, Any], page: "ResultFolder"
 ) -> tuple["Fit", list[str] | None]:
-    from epijax.fitting import fit, load
+    from epijax.fitting import fit
+    from epijax.results import load
 
     regions = None
     if Path(file).is_dir():

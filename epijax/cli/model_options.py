@@ -11,7 +11,7 @@ from epijax.errors import InputError
 
 if TYPE_CHECKING:
     from epijax.compartments import CompartmentModel, Scenario
-    from epijax.fitting import Fit
+    from epijax.results import Fit
 
 _DISTRIBUTIONS = "uniform:LOW,HIGH or lognormal:LOW,HIGH (the 90% range)"
 _SCENARIO_FORMS = (
@@ -106,7 +106,7 @@ class Choice(NamedTuple):
     timed: bool
 
     def of(self, fit: "Fit") -> "CompartmentModel":
-        from epijax.paths.rates import matched
+        from epijax.scenarios.rates import matched
 
         return self.model if self.timed else matched(self.model, fit.settings.generation_interval)
 

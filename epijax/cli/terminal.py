@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epijax.compartments import CompartmentModel
-    from epijax.fitting import Fit
+    from epijax.results import Fit
 
 _MOST_ROWS, _ROWS_OF_MANY, _MOST_WARNINGS = 60, 20, 6
 _STYLES = {"ok": "", "unconverged": "yellow", "too_few_deaths": "dim", "failed": "red"}
@@ -76,7 +76,7 @@ def _cells(row: Any) -> list[Text]:
 
 def _basis(fit: "Fit", model: "CompartmentModel") -> str:
     """What Rt rests on, and by which date it goes."""
-    from epijax.paths.rates import generation_time, is_matched
+    from epijax.scenarios.rates import generation_time, is_matched
 
     interval, date = (
         fit.settings.generation_interval,
@@ -94,9 +94,9 @@ def _basis(fit: "Fit", model: "CompartmentModel") -> str:
 
 def _warnings(fit: "Fit", summary: "pd.DataFrame", model: "CompartmentModel") -> list[str]:
     """The serious ones of the regions with the most counts, and any input that is missing."""
-    from epijax.fitting.flags import SERIOUS
-    from epijax.paths.subject import missing_inputs
     from epijax.report.summary import notes_of
+    from epijax.results.flags import SERIOUS
+    from epijax.scenarios.subject import missing_inputs
 
     fitted = summary[summary["rt"].notna()].sort_values("deaths", ascending=False, kind="stable")
     serious = fitted["warnings"].map(lambda codes: len({*codes.split(";")} & {*SERIOUS}))

@@ -21,16 +21,16 @@ from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.backends.cluster import on_cluster
 from epijax.fitting.backends.devices import BACKENDS, Devices, on_devices
 from epijax.fitting.backends.threads import as_finished, cores
-from epijax.fitting.delays import with_completeness
 from epijax.fitting.job import Job
 from epijax.fitting.pooling.plan import Plan
 from epijax.fitting.procedure import region_procedure
-from epijax.fitting.region_fit import RegionFit
-from epijax.fitting.results import Fit
-from epijax.fitting.settings import Settings
-from epijax.fitting.store.folder import Store, claim, fingerprint
 from epijax.lags import Lag
+from epijax.observations.delays import with_completeness
 from epijax.progress import Report, reporter
+from epijax.results.fit import Fit
+from epijax.results.region_fit import RegionFit
+from epijax.results.settings import Settings
+from epijax.results.store.folder import Store, claim, fingerprint
 
 T = TypeVar("T")
 

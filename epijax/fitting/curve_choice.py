@@ -9,9 +9,9 @@ from jaxtyping import Array, Float
 from epijax.compilation import compiled
 from epijax.compilation.calls import Procedure, whole
 from epijax.curves import CurvePrior, ErfPrior, PaperWeibullPrior, SigmoidPrior, WeibullPrior
-from epijax.fitting.flags import supported_days
 from epijax.fitting.problem import Problem
 from epijax.model.posterior import Posterior, grid
+from epijax.results.flags import supported_days
 from epijax.sampling.geometry import laplace_draws
 from epijax.sampling.mode import Mode
 

@@ -22,10 +22,10 @@ from epijax.fitting.batch import prepared
 from epijax.fitting.curve_choice import named_mode
 from epijax.fitting.problem import Problem
 from epijax.fitting.procedure import seeded
-from epijax.fitting.settings import Settings
 from epijax.lags import renewal_rt
-from epijax.model.screening import TooFewCountsError
 from epijax.noise import Noise, Reports
+from epijax.observations.screening import TooFewCountsError
+from epijax.results.settings import Settings
 from epijax.sampling.geometry import whiten
 
 _MODEL_SETTINGS = (

@@ -9,14 +9,14 @@ from epijax.curves import CurvePrior, SplinePrior
 from epijax.curves.spline import InfectionsPrior
 from epijax.data import RegionCounts
 from epijax.data.text import listing
-from epijax.fitting.calendar import holidays_in
-from epijax.fitting.flags import Flag, screening_flags
-from epijax.fitting.sampled import lead_of
-from epijax.fitting.settings import Settings
 from epijax.lags import Lag
-from epijax.model.observations import Observations
 from epijax.model.posterior import Posterior
-from epijax.model.screening import DAILY_WITH_LAGS, Account, Screen, observe
+from epijax.observations.calendar import holidays_in
+from epijax.observations.screened import Screened
+from epijax.observations.screening import DAILY_WITH_LAGS, Account, Screen, observe
+from epijax.results.flags import Flag, screening_flags
+from epijax.results.sampled import lead_of
+from epijax.results.settings import Settings
 from epijax.sampling.mode import Mode, find_mode
 
 _FINE_SPACING = 5
@@ -26,7 +26,7 @@ _FINE_SPACING = 5
 class Problem:
     counts: RegionCounts
     settings: Settings
-    observed: list[Observations]
+    observed: list[Screened]
     accounts: list[Account]
 
     @classmethod

@@ -11,18 +11,19 @@ from epijax.compilation.calls import Procedure, run_here
 from epijax.curves import Spline, WeibullMixture
 from epijax.data import RegionCounts
 from epijax.data.text import quote
-from epijax.fitting import flags, totals
+from epijax.fitting.checks import totals
+from epijax.fitting.checks.last_days import last_days_flags
 from epijax.fitting.curve_choice import choose, named_mode
-from epijax.fitting.flags import Flag
 from epijax.fitting.job import Borrowing, Job
-from epijax.fitting.last_days import last_days_flags
 from epijax.fitting.problem import Problem
-from epijax.fitting.region_fit import RegionFit
-from epijax.fitting.sampled import Sampled
-from epijax.fitting.settings import Settings
 from epijax.model.posterior import Posterior, growth_on
 from epijax.model.predictive import NewReports
-from epijax.model.screening import TooFewCountsError
+from epijax.observations.screening import TooFewCountsError
+from epijax.results import flags
+from epijax.results.flags import Flag
+from epijax.results.region_fit import RegionFit
+from epijax.results.sampled import Sampled
+from epijax.results.settings import Settings
 from epijax.sampling.chains import Sample, sample
 from epijax.sampling.mode import FitError, Mode
 

@@ -13,7 +13,6 @@ from epijax.data.counts import parse_day
 from epijax.data.frames import stacked
 from epijax.data.region import DAY
 from epijax.errors import InputError, worded
-from epijax.fitting import Fit
 from epijax.forecasts.members.history import without
 from epijax.forecasts.members.recent_fits import Fitter
 from epijax.forecasts.outlooks import from_counts, quantiles_of
@@ -21,6 +20,7 @@ from epijax.forecasts.quantile_table import COLUMNS, checked_weeks, hub_table, w
 from epijax.forecasts.scores import HUB_QUANTILES, baseline, covered, weighted_interval_score
 from epijax.forecasts.weeks import last_saturday, saturdays, weekly_counts, weekly_history
 from epijax.progress import Report, reporter
+from epijax.results import Fit
 
 SCORE_COLUMNS = (
     *("region", "origin", "horizon", "observed"),

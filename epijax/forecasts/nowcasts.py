@@ -12,10 +12,10 @@ from epijax.data import Counts, RegionCounts
 from epijax.data.region import DAY
 from epijax.data.text import plural
 from epijax.errors import InputError, worded
-from epijax.fitting.delays.completeness import estimator
-from epijax.fitting.delays.pending import Pending, summed
-from epijax.fitting.timing import as_lag
+from epijax.fitting.given_lags import as_lag
 from epijax.forecasts.quantile_table import warn_of
+from epijax.observations.delays.completeness import estimator
+from epijax.observations.delays.pending import Pending, summed
 
 COLUMNS = ("region", "date", "reported", "quantile", "value")
 QUANTILES = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)

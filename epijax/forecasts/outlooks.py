@@ -8,10 +8,8 @@ from jaxtyping import Float
 
 from epijax.data import Counts, RegionCounts
 from epijax.data.region import DAY
-from epijax.fitting import Fit, RegionFit
 from epijax.fitting.batch import prepared
 from epijax.fitting.procedure import seeded
-from epijax.fitting.settings import Settings
 from epijax.forecasts.ensemble import combine
 from epijax.forecasts.members.curve import PATHS, coming_reports
 from epijax.forecasts.members.history import History, history_of, without
@@ -19,6 +17,8 @@ from epijax.forecasts.members.learned import Learned, learn
 from epijax.forecasts.members.recent_fits import Fitter
 from epijax.forecasts.weeks import STALE_DAYS
 from epijax.progress import Report
+from epijax.results import Fit, RegionFit
+from epijax.results.settings import Settings
 
 
 class Outlook(NamedTuple):

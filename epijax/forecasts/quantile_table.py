@@ -11,12 +11,12 @@ from epijax.checks import check_whole
 from epijax.data import as_counts
 from epijax.data.frames import stacked
 from epijax.errors import EpijaxWarning, InputError, worded
-from epijax.fitting import Fit
 from epijax.forecasts.members.recent_fits import Fitter
 from epijax.forecasts.outlooks import PATHS, Outlook, from_counts, from_fit, quantiles_of
 from epijax.forecasts.scores import HUB_QUANTILES
 from epijax.forecasts.weeks import MOST_WEEKS, last_day, last_saturday, saturdays
 from epijax.progress import Report, reporter
+from epijax.results import Fit
 
 COLUMNS = (
     *("reference_date", "target", "horizon", "target_end_date", "location"),

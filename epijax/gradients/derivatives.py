@@ -11,8 +11,8 @@ from jaxtyping import Array, Bool, Float
 from epijax.compilation import filter_compiled
 from epijax.gradients import timing
 from epijax.gradients.outcomes import Evaluated, Experiment
-from epijax.paths.draws import Draws
-from epijax.paths.epidemic import Epidemic
+from epijax.scenarios.many_draws.draws import Draws
+from epijax.scenarios.one_draw.epidemic import Epidemic
 
 Result = tuple[dict[str, Float[Array, "*cell draw"]], Bool[Array, "*cell draw"]]
 

@@ -7,16 +7,16 @@ import xarray as xr
 
 from epijax.compartments import CompartmentModel, Constant, Scenario, Temporary
 from epijax.errors import InputError
-from epijax.fitting import Fit, RegionFit
 from epijax.gradients.optimiser import PLANNING_DRAWS, Limits, best_plan
-from epijax.paths.arguments import checked_quantiles, checked_scenario, require_whole
-from epijax.paths.bands import QUANTILES, Bands, over_regions
-from epijax.paths.draws import chunks
-from epijax.paths.inversion import ROUNDING
-from epijax.paths.one_region import region_paths
-from epijax.paths.rates import model_of
-from epijax.paths.subject import missing_inputs
-from epijax.paths.vectorised import draw_estimates
+from epijax.results import Fit, RegionFit
+from epijax.scenarios.arguments import checked_quantiles, checked_scenario, require_whole
+from epijax.scenarios.many_draws.bands import QUANTILES, Bands, over_regions
+from epijax.scenarios.many_draws.draws import chunks
+from epijax.scenarios.many_draws.vectorised import draw_estimates
+from epijax.scenarios.one_draw.inversion import ROUNDING
+from epijax.scenarios.one_region import region_paths
+from epijax.scenarios.rates import model_of
+from epijax.scenarios.subject import missing_inputs
 
 # An epidemic has not run its course if this share of its peak is still infected at the end.
 _UNFINISHED = 0.02

@@ -14,8 +14,8 @@ from epijax.compartments import CompartmentModel, Constant, DailyPath, Scenario,
 from epijax.compartments.base import State, as_arrays, is_distribution, require, with_fields
 from epijax.compilation import filter_compiled, filter_compiled_loop
 from epijax.errors import InputError
-from epijax.paths.arguments import checked_model, require_whole
-from epijax.paths.draws import placeholder, rates_per_draw, refined
+from epijax.scenarios.arguments import checked_model, require_whole
+from epijax.scenarios.many_draws.draws import placeholder, rates_per_draw, refined
 
 OBJECTIVES = ("deaths", "peak", "peak_deaths")
 PLANNING_DRAWS = 100

@@ -13,8 +13,8 @@ from epijax.compartments import CompartmentModel, Scenario
 from epijax.compartments.base import State, scalar_fields, with_fields
 from epijax.errors import InputError
 from epijax.gradients.timing import retimed
-from epijax.paths.epidemic import Epidemic, Inverted, Stretch
-from epijax.paths.inversion import Timing, anchor, join
+from epijax.scenarios.one_draw.epidemic import Epidemic, Inverted, Stretch
+from epijax.scenarios.one_draw.inversion import Timing, anchor, join
 
 #: One number from the variables of estimates.csv, each from the first date to the horizon.
 #: `paths["day"]` counts from the last fitted date, which is day 0, and `paths["informed"]` is true

@@ -13,13 +13,14 @@ import xarray as xr
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compartments.base import as_arrays, concrete
 from epijax.errors import InputError
-from epijax.fitting import Fit, RegionFit
 from epijax.gradients import derivatives, timing
 from epijax.gradients.outcomes import Experiment, Outcome, Outcomes, Taken, named_outcomes
-from epijax.paths import arguments, draws as drawing
-from epijax.paths.bands import QUANTILES, Bands, left_out, over_regions, worth_a_note
-from epijax.paths.rates import mismatch_notes, model_of
-from epijax.paths.subject import Subject, missing_inputs
+from epijax.results import Fit, RegionFit
+from epijax.scenarios import arguments
+from epijax.scenarios.many_draws import draws as drawing
+from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions, worth_a_note
+from epijax.scenarios.rates import mismatch_notes, model_of
+from epijax.scenarios.subject import Subject, missing_inputs
 
 _BLOCK = 250
 _POINTS_AT_ONCE = 4

@@ -14,10 +14,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from epijax.lags import convolve
-from epijax.paths.epidemic import Epidemic
-from epijax.paths.incidence import floored
-from epijax.paths.subject import Subject
-from epijax.paths.tabulated import whole_days
+from epijax.scenarios.one_draw.epidemic import Epidemic
+from epijax.scenarios.one_draw.incidence import floored
+from epijax.scenarios.one_draw.tabulated import whole_days
+from epijax.scenarios.subject import Subject
 
 # Weights on 0, 1 and 2 days that add one to the mean, or to the variance, and nothing else.
 _LATER, _WIDER = np.array([-1.5, 2.0, -0.5]), np.array([0.5, -1.0, 0.5])

@@ -12,9 +12,9 @@ from epijax.compilation import compiled
 from epijax.compilation.calls import Procedure, by_rows
 from epijax.curves import Curve, CurvePrior, Window
 from epijax.lags import Lag
-from epijax.model.observations import Observations
 from epijax.model.signal import NoisePrior, Reporting, Signal, signals_of
 from epijax.noise import NegativeBinomialPrior, PaperNoisePrior
+from epijax.observations.screened import Screened
 
 _CHUNK = 500
 
@@ -32,7 +32,7 @@ class Posterior(eqx.Module):
     def of(
         cls,
         prior: CurvePrior,
-        observed: list[Observations],
+        observed: list[Screened],
         lags: dict[str, Lag] | None = None,
         regimes: int = 2,
         paper: bool = False,
@@ -57,7 +57,7 @@ class Posterior(eqx.Module):
         return self.curve_prior.hierarchical
 
     def starts(
-        self, observed: list[Observations], rng: np.random.Generator
+        self, observed: list[Screened], rng: np.random.Generator
     ) -> Float[np.ndarray, "start size"]:
         """Where to start the search for the mode."""
         days = np.arange(observed[0].days)

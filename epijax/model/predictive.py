@@ -11,9 +11,9 @@ from scipy import special
 from epijax.compilation import compiled, in_chunks
 from epijax.compilation.calls import Procedure, by_rows
 from epijax.curves import Curve, Spline
-from epijax.model.observations import Observations, padded_days
 from epijax.model.signal import Reporting, Signal
 from epijax.noise import NegativeBinomialNoise, Noise, Reports
+from epijax.observations.screened import Screened, padded_days
 
 #: Enough draws for a check's means and bands, as each brings a whole distribution.
 CHECK_DRAWS = 100
@@ -68,7 +68,7 @@ class NewReports(NamedTuple):
         return rounded(high)
 
 
-def padded(curves: Curve, observations: Observations) -> Curve:
+def padded(curves: Curve, observations: Screened) -> Curve:
     """Curves in the one shape that all windows of this padded length share."""
     if isinstance(curves, Spline):
         return curves.padded(padded_days(observations.days))
@@ -92,7 +92,7 @@ def _predict(draws: tuple[Curve, Reporting], signal: Signal) -> Predictive:
 
 
 def predict(
-    curves: Curve, reportings: Reporting, signal: Signal, observations: Observations
+    curves: Curve, reportings: Reporting, signal: Signal, observations: Screened
 ) -> Procedure[Predictive]:
     draws = (padded(curves, observations), reportings)
     daily, *by_report = yield by_rows(_predict, draws, CHECK_DRAWS, signal)
@@ -109,7 +109,7 @@ def _replicate(draws: tuple[Noise, Array, Array], reports: Reports) -> Array:
 
 
 def replicate(
-    noises: Noise, daily: Float[np.ndarray, "draw day"], observations: Observations
+    noises: Noise, daily: Float[np.ndarray, "draw day"], observations: Screened
 ) -> Float[np.ndarray, "draw report"]:
     """A new set of reports for each draw."""
     reports = observations.reports()

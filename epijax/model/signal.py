@@ -11,9 +11,9 @@ from epijax.curves import Spline, Window
 from epijax.curves.spline import TAILS, coefficient_count, heavy_tailed
 from epijax.lags import Lag, convolve
 from epijax.lags.renewal import stretched
-from epijax.model.observations import Observations
 from epijax.noise import CountNoisePrior, Noise, PaperNoisePrior, Reports
 from epijax.noise.priors import WEEKDAY_SPREAD
+from epijax.observations.screened import Screened
 
 # A signal's ratio to the main one takes a step of about this size, in logs, every four weeks.
 _DRIFT_DAYS, _DRIFT_STEP = 28, 0.2
@@ -108,7 +108,7 @@ class Signal(eqx.Module):
         return z
 
 
-def signals_of(observed: list[Observations], lags: dict[str, Lag]) -> tuple[Signal, ...]:
+def signals_of(observed: list[Screened], lags: dict[str, Lag]) -> tuple[Signal, ...]:
     """Only the lags' differences show in the data, so the main one's doubt goes to the others."""
     main, signals = observed[0], []
     for one in observed:

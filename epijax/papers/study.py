@@ -10,8 +10,9 @@ import pandas as pd
 
 from epijax.data import Counts, read
 from epijax.errors import InputError
-from epijax.fitting import Fit, fit
+from epijax.fitting import fit
 from epijax.report.folders.result_folder import ResultFolder, cell
+from epijax.results import Fit
 
 JHU = "jhu_deaths_global_2020-05.csv"
 LOOKUP = "jhu_lookup.csv"

@@ -9,7 +9,7 @@ import numpy as np
 from epijax import compartments
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.errors import InputError
-from epijax.paths import arguments
+from epijax.scenarios import arguments
 
 
 @dataclasses.dataclass(frozen=True)

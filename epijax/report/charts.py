@@ -7,10 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from epijax.data import RegionCounts
-from epijax.fitting import RegionFit
-from epijax.paths.admissibility import MATERIAL_SHARE
-from epijax.paths.one_region import RegionPaths
-from epijax.paths.subject import Subject
 from epijax.report.layers import Area, Axis, Band, Chart, Dots, Layer, Shade, days, extent, runs
 from epijax.report.palette import BLUE, GREY, INK, ORANGE, PURPLE, VERMILION, color
 from epijax.report.variables import (
@@ -25,6 +21,10 @@ from epijax.report.variables import (
     title,
     value_axis,
 )
+from epijax.results import RegionFit
+from epijax.scenarios.many_draws.admissibility import MATERIAL_SHARE
+from epijax.scenarios.one_region import RegionPaths
+from epijax.scenarios.subject import Subject
 
 # Over a longer stretch, the moving average's daily jitter hides the bands.
 _MOVING_AVERAGE_DAYS = 366

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epijax.data import RegionCounts
-from epijax.fitting.delays.level import completed
+from epijax.observations.delays.level import completed
 from epijax.report.layers import Axis, Band, Chart, Dots, days, extent
 from epijax.report.palette import BLUE, INK
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 import xarray as xr
 from pyarrow import csv as arrow_csv
 
-from epijax.paths.bands import column_name
 from epijax.report.tables import line, rounded
+from epijax.scenarios.many_draws.bands import column_name
 
 #: The columns that come before the date, by table.
 LEADING = {

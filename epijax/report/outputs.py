@@ -16,21 +16,21 @@ from epijax.checks import check_choice, check_whole
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compilation.calls import Procedure
 from epijax.errors import InputError
-from epijax.fitting import Fit
 from epijax.fitting.backends.devices import BACKENDS, Devices, each_result
 from epijax.fitting.backends.threads import cores
-from epijax.fitting.store.atomic import atomic
-from epijax.fitting.store.folder import annotate, claim, read_manifest
-from epijax.paths.arguments import checked_quantiles
-from epijax.paths.bands import QUANTILES
-from epijax.paths.one_region import RegionPaths, requested_paths
-from epijax.paths.rates import model_of
-from epijax.paths.tally import Request
 from epijax.progress import reporter
 from epijax.report import summary, tables
 from epijax.report.assumptions import Assumptions
 from epijax.report.long_tables import FORMATS, LEADING, LongTable
 from epijax.report.page import Entry, Page
+from epijax.results import Fit
+from epijax.results.store.atomic import atomic
+from epijax.results.store.folder import annotate, claim, read_manifest
+from epijax.scenarios.arguments import checked_quantiles
+from epijax.scenarios.many_draws.bands import QUANTILES
+from epijax.scenarios.many_draws.tally import Request
+from epijax.scenarios.one_region import RegionPaths, requested_paths
+from epijax.scenarios.rates import model_of
 
 T = TypeVar("T")
 

@@ -15,14 +15,14 @@ from markupsafe import Markup
 
 from epijax.data import simulated
 from epijax.errors import worded
-from epijax.fitting import Fit, RegionFit
-from epijax.paths.cross_section import CrossSection
-from epijax.paths.one_region import RegionPaths
-from epijax.paths.rates import MATCHED, generation_time, is_matched
 from epijax.report import charts, section, svg
 from epijax.report.advice import pooling_advice
 from epijax.report.assumptions import Assumptions
+from epijax.report.cross_section import CrossSection
 from epijax.report.wording import templates
+from epijax.results import Fit, RegionFit
+from epijax.scenarios.one_region import RegionPaths
+from epijax.scenarios.rates import MATCHED, generation_time, is_matched
 
 # With more regions, the browser unpacks a region's figures only when it is opened.
 MOST_UNPACKED = 60

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import xarray as xr
 
-from epijax.paths.one_region import RegionPaths
-from epijax.paths.subject import Subject
 from epijax.report import variables
 from epijax.report.layers import Axis, Band, Chart, Dots, Layer, Rule, extent
 from epijax.report.palette import GREY, INK, color
 from epijax.report.variables import BALANCE, SHARE, balance, band, date_axis, value_axis
+from epijax.scenarios.one_region import RegionPaths
+from epijax.scenarios.subject import Subject
 
 # Scenarios this many times the fitted past would flatten it on a linear scale.
 _DWARFED = 15

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 from markupsafe import Markup
 
-from epijax.fitting import RegionFit
-from epijax.paths.one_region import RegionPaths, ScenarioPaths
-from epijax.paths.subject import has_scale
 from epijax.report import charts, scenario_charts, svg, variables
 from epijax.report.late_reports import late_reports
 from epijax.report.layers import Band, Chart, days
 from epijax.report.palette import INK
+from epijax.results import RegionFit
+from epijax.scenarios.one_region import RegionPaths, ScenarioPaths
+from epijax.scenarios.subject import has_scale
 
 # By the code of a warning, the reason not to rely on today's Rt.
 _DOUBTS = {

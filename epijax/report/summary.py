@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from epijax.fitting import RegionFit
-from epijax.fitting.today import Today, trend_of
-from epijax.paths.one_region import RegionPaths
+from epijax.results import RegionFit
+from epijax.results.today import Today, trend_of
+from epijax.scenarios.one_region import RegionPaths
 
 
 def notes_of(region: RegionFit, row: dict[str, Any]) -> list[str]:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from epijax.data import spreadsheet_safe
-from epijax.fitting.region_fit import POOLED
-from epijax.fitting.results import SUMMARY_TYPES
+from epijax.results.fit import SUMMARY_TYPES
+from epijax.results.region_fit import POOLED
 
 SUMMARY_COLUMNS = (
     *("region", "status", "curve", "components", "start", "end", "deaths", "population"),

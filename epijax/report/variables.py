@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from epijax.paths.subject import DEATHS, Subject
 from epijax.report.layers import Axis, Band, Rule, days, extent
 from epijax.report.palette import BLUE
+from epijax.scenarios.subject import DEATHS, Subject
 
 SHARE = "share of the population"
 # For the variables that rest on the curve's slope: where an epidemic neither grows nor shrinks,

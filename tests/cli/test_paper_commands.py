@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 from epijax.cli.main import app
 from epijax.data import demo
 from epijax.errors import InputError
-from epijax.fitting import load
+from epijax.results import load
 
 
 def run(*arguments):

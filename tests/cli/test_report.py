@@ -7,9 +7,9 @@ from typer.testing import CliRunner
 
 import epijax as ej
 from epijax.cli.main import app
-from epijax.fitting.store.folder import annotate
-from epijax.paths.rates import generation_time, model_of
 from epijax.report.assumptions import Assumptions
+from epijax.results.store.folder import annotate
+from epijax.scenarios.rates import generation_time, model_of
 
 
 def report(*arguments):

@@ -7,7 +7,7 @@ import pytest
 
 from epijax.cli.terminal import print_summary, progress_bar, write_and_summarise
 from epijax.compartments import SIR
-from epijax.fitting.flags import Flag
+from epijax.results.flags import Flag
 
 
 @pytest.fixture(autouse=True)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import epijax as ej
-from epijax.fitting.diseases import published
-from epijax.fitting.timing import as_interval
+from epijax.fitting.given_lags import as_interval
+from epijax.lags.diseases import published
 
 
 def test_further_signals_leave_the_deaths_as_they_are():

@@ -8,9 +8,9 @@ import pytest
 
 import epijax as ej
 from epijax.cli.fit_options import keywords
-from epijax.fitting.diseases import DISEASES, published
-from epijax.fitting.settings import Settings
-from epijax.fitting.timing import as_interval, parse_lag
+from epijax.fitting.given_lags import as_interval, parse_lag
+from epijax.lags.diseases import DISEASES, published
+from epijax.results.settings import Settings
 from tests.synthetic import FIRST, counts, daily
 
 INTERVAL = as_interval(ej.Lag.gamma(5, 2.5))

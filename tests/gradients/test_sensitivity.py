@@ -5,11 +5,11 @@ import pytest
 
 from epijax.compartments import SIR, Constant, Temporary
 from epijax.errors import EpijaxWarning, InputError
-from epijax.fitting.timing import as_interval
+from epijax.fitting.given_lags import as_interval
 from epijax.gradients.sensitivity import daily_sensitivity, sensitivity, sweep
 from epijax.lags import Lag
-from epijax.paths.all_regions import simulate
-from epijax.paths.one_region import region_paths
+from epijax.scenarios.all_regions import simulate
+from epijax.scenarios.one_region import region_paths
 from tests.built import fit_of, with_lags
 
 AT = {"recovery_rate": 0.2, "fatality_rate": 0.005, "waning_rate": 0.002}

@@ -4,8 +4,8 @@ import pytest
 
 from epijax.compartments import SIR
 from epijax.gradients import timing
-from epijax.paths.draws import chunks
-from epijax.paths.tabulated import whole_days
+from epijax.scenarios.many_draws.draws import chunks
+from epijax.scenarios.one_draw.tabulated import whole_days
 from tests.built import with_lags
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import epijax as ej
 from epijax.compartments.interval import implied_interval
-from epijax.fitting.timing import as_interval
+from epijax.fitting.given_lags import as_interval
 from epijax.lags import Lag, convolve, renewal_rt
 from epijax.lags.renewal import stretched
 

@@ -4,7 +4,7 @@ import matplotlib
 import pytest
 
 import epijax as ej
-from epijax.fitting.flags import Flag
+from epijax.results.flags import Flag
 
 matplotlib.use("agg")
 

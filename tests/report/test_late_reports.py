@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import epijax as ej
-from epijax.fitting.delays import with_completeness
+from epijax.observations.delays import with_completeness
 from epijax.report import svg
 from epijax.report.late_reports import late_reports
 from tests.reporting import late

@@ -6,10 +6,10 @@ import numpy as np
 
 import epijax as ej
 from epijax.data.region import DAY
-from epijax.fitting.flags import Flag
-from epijax.paths.one_region import region_paths
 from epijax.report import charts, scenario_charts
 from epijax.report.layers import Dots
+from epijax.results.flags import Flag
+from epijax.scenarios.one_region import region_paths
 
 
 def text_of(folder):

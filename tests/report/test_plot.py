@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import epijax as ej
-from epijax.paths.one_region import region_paths
 from epijax.report.figures.style import save
+from epijax.scenarios.one_region import region_paths
 
 REGION = "Simulated Brindle"
 pytestmark = pytest.mark.filterwarnings("ignore::epijax.errors.EpijaxWarning")

@@ -8,9 +8,9 @@ import xarray as xr
 from hypothesis import given, strategies as st
 
 from epijax.data.text import from_spreadsheet
-from epijax.paths.bands import QUANTILES
 from epijax.report import tables
 from epijax.report.long_tables import FORMATS
+from epijax.scenarios.many_draws.bands import QUANTILES
 
 
 @given(st.floats(1e-200, 1e5), st.sampled_from([-1, 1]))

@@ -10,7 +10,7 @@ from epijax.cli.fit_options import Workers
 from epijax.cli.terminal import write_and_summarise
 
 if TYPE_CHECKING:
-    from epijax.fitting import Fit
+    from epijax.results import Fit
 
 Run = Annotated[Path, typer.Argument(metavar="RUN", help="A folder that `epijax run` wrote.")]
 Out = Annotated[
@@ -36,9 +36,9 @@ def command(
 
     An option that is left out keeps the value that the run had.
     """
-    from epijax.fitting import load
-    from epijax.fitting.store.folder import read_manifest
     from epijax.report.assumptions import restore
+    from epijax.results import load
+    from epijax.results.store.folder import read_manifest
 
     saved = read_manifest(run) or {}
     fit = load(run)
@@ -68,8 +68,8 @@ def _model(
 
     A rate that was left at its default takes the new model's default.
     """
-    from epijax.paths.rates import TIMED, is_matched
     from epijax.report.assumptions import restore
+    from epijax.scenarios.rates import TIMED, is_matched
 
     if record is None or (name and record["own"]):
         return model_options.choose_model(name or "sir", None, **rates)

@@ -31,7 +31,7 @@ def command(
     """Fit each region of FILE; write Rt, scenarios and a report. Without FILE, a simulated demo."""
     from epijax.cli.terminal import progress_bar, write_and_summarise
     from epijax.fitting import fit
-    from epijax.fitting.store.folder import claim
+    from epijax.results.store.folder import claim
 
     # Parsed before the fit, so that a typing error costs no time.
     scenarios, delays = model_options.parse_scenarios(scenario), model_options.parse_delays(delay)

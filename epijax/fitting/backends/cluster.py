@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.job import Job
 from epijax.fitting.procedure import failure, fit_region
-from epijax.fitting.region_fit import RegionFit
-from epijax.fitting.settings import Settings
+from epijax.results.region_fit import RegionFit
+from epijax.results.settings import Settings
 
 
 def _fit_on_worker(job: Job, settings: Settings) -> bytes:

@@ -18,7 +18,6 @@ from epijax.compilation.calls import Procedure, run_here, whole
 from epijax.curves import SplinePrior, Window
 from epijax.curves.pooled import CommonPrior, DeviationPrior
 from epijax.curves.spline import coefficient_count
-from epijax.fitting.flags import supported_days
 from epijax.fitting.job import Borrowing
 from epijax.fitting.pooling.messages import (
     USUAL_SIZE,
@@ -27,9 +26,10 @@ from epijax.fitting.pooling.messages import (
     usual_log_size,
 )
 from epijax.fitting.problem import Problem
-from epijax.fitting.sampled import lead_of
 from epijax.model.posterior import Posterior
 from epijax.noise import CountNoise
+from epijax.results.flags import supported_days
+from epijax.results.sampled import lead_of
 from epijax.sampling.chains import sample
 from epijax.sampling.mode import Mode, find_mode, polish
 

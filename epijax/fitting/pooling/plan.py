@@ -11,8 +11,8 @@ from epijax.fitting.pooling.common_curve import Run, borrowings
 from epijax.fitting.pooling.groups import Group, groups_of
 from epijax.fitting.problem import Problem
 from epijax.fitting.procedure import seeded
-from epijax.fitting.settings import Settings
-from epijax.model.screening import TooFewCountsError
+from epijax.observations.screening import TooFewCountsError
+from epijax.results.settings import Settings
 
 
 class Plan:

@@ -12,7 +12,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epijax.compilation import compiled, in_chunks
 from epijax.curves import Curve
 from epijax.data.region import DAY
-from epijax.fitting import RegionFit
 from epijax.fitting.procedure import seeded
 from epijax.forecasts.members.extrapolation import (
     LOOKBACK,
@@ -24,6 +23,7 @@ from epijax.forecasts.members.extrapolation import (
 from epijax.forecasts.members.history import History
 from epijax.forecasts.weeks import so_far, still_due, usual_lag
 from epijax.noise import Noise, Reports
+from epijax.results import RegionFit
 
 PATHS = 2000
 _CURVES, _CHUNK = 1000, 500

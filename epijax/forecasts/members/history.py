@@ -9,9 +9,9 @@ from jaxtyping import Float
 
 from epijax.data import RegionCounts
 from epijax.data.region import DAY
-from epijax.fitting.calendar import holidays_in
-from epijax.model.lumps import set_aside
-from epijax.model.spans import Span, join_silences, pool_holidays, spans_of
+from epijax.observations.calendar import holidays_in
+from epijax.observations.lumps import set_aside
+from epijax.observations.spans import Span, join_silences, pool_holidays, spans_of
 
 _ROUTINE_WEEKS = 8
 # A week, or a report, is scaled up to the whole if this share of it is known.

@@ -10,10 +10,10 @@ from epijax.data import Counts, RegionCounts
 from epijax.data.region import DAY
 from epijax.data.text import quote, suggest
 from epijax.errors import InputError
-from epijax.fitting import RegionFit
 from epijax.fitting.batch import fit_with
-from epijax.fitting.settings import Settings
 from epijax.progress import Report
+from epijax.results import RegionFit
+from epijax.results.settings import Settings
 
 #: Fitting this many days keeps the noise to today's routine.
 RECENT_DAYS = 84

@@ -15,7 +15,7 @@ from epijax.data.frames import stacked
 from epijax.errors import InputError, worded
 from epijax.papers.cases.calibration import Calibration, calibrate, project
 from epijax.papers.cases.reader import Cases
-from epijax.paths.arguments import require_whole
+from epijax.scenarios.arguments import require_whole
 
 _SUMMARY = [
     *("region", "status", "start", "end", "population", "active_initial", "closed_initial"),

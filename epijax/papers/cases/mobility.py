@@ -5,7 +5,7 @@ import pandas as pd
 
 from epijax.data.text import find, listing
 from epijax.errors import InputError
-from epijax.paths.arguments import require_whole
+from epijax.scenarios.arguments import require_whole
 
 _LEAST_PAIRS = 14
 

@@ -7,10 +7,10 @@ import xarray as xr
 
 from epijax.compartments import SEIHR, SEIR, SIHR, SIR, CompartmentModel
 from epijax.errors import InputError
-from epijax.fitting import Fit
-from epijax.fitting.results import require_fit
-from epijax.paths.cross_section import cross_section
-from epijax.paths.rates import matched
+from epijax.report.cross_section import cross_section
+from epijax.results import Fit
+from epijax.results.fit import require_fit
+from epijax.scenarios.rates import matched
 
 
 def compare_models(

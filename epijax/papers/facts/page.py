@@ -4,12 +4,12 @@ import pandas as pd
 import xarray as xr
 
 from epijax.data import Counts
-from epijax.fitting import Fit
+from epijax.observations.moving_average import moving_average
 from epijax.papers.facts.figures import model_comparison
-from epijax.paths.moving_average import moving_average
 from epijax.report.figures import paths as plot
 from epijax.report.folders.result_folder import ResultFolder, quantile_table
 from epijax.report.variables import day_zero
+from epijax.results import Fit
 
 _DAYS_SHOWN = (0, 1, 5, 10, 20, 30, 60, 90)
 

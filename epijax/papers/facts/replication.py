@@ -7,7 +7,7 @@ from epijax.compartments import SEIHR, SEIR, SIHR, SIR
 from epijax.papers.facts.comparison import compare_models
 from epijax.papers.facts.page import add_cross_section
 from epijax.papers.study import FIFTY, Numbers, Study
-from epijax.paths.cross_section import cross_section
+from epijax.report.cross_section import cross_section
 from epijax.report.figures import paths as plot
 from epijax.report.folders.common_parts import add_fit
 

@@ -28,18 +28,18 @@ from epijax.compartments import (
 )
 from epijax.compartments.base import State, as_arrays, is_distribution, with_fields
 from epijax.errors import InputError
-from epijax.fitting import Fit, RegionFit
-from epijax.paths.arguments import (
+from epijax.results import Fit, RegionFit
+from epijax.scenarios.arguments import (
     checked_model,
     checked_quantiles,
     checked_scenarios,
     require_whole,
 )
-from epijax.paths.bands import QUANTILES, Bands, left_out, over_regions
-from epijax.paths.draws import chunks
-from epijax.paths.rates import model_of
-from epijax.paths.subject import missing_inputs
-from epijax.paths.vectorised import draw_estimates
+from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions
+from epijax.scenarios.many_draws.draws import chunks
+from epijax.scenarios.many_draws.vectorised import draw_estimates
+from epijax.scenarios.rates import model_of
+from epijax.scenarios.subject import missing_inputs
 
 # A peak falls between days: this grid finds its height to about 1 in 10,000.
 _STEPS_A_DAY = 10

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from epijax.compartments import CompartmentModel
-from epijax.fitting import Fit, RegionFit
-from epijax.paths.arguments import checked_quantiles, require_whole
-from epijax.paths.bands import QUANTILES, Bands, left_out, over_regions
-from epijax.paths.draws import chunks
-from epijax.paths.rates import model_of
-from epijax.paths.subject import missing_inputs
-from epijax.paths.vectorised import draw_estimates
+from epijax.results import Fit, RegionFit
+from epijax.scenarios.arguments import checked_quantiles, require_whole
+from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions
+from epijax.scenarios.many_draws.draws import chunks
+from epijax.scenarios.many_draws.vectorised import draw_estimates
+from epijax.scenarios.rates import model_of
+from epijax.scenarios.subject import missing_inputs
 
 
 def decompose(

@@ -7,14 +7,14 @@ import pandas as pd
 from epijax.compartments import SIR, Constant
 from epijax.data import Counts
 from epijax.errors import InputError
-from epijax.fitting import Fit
 from epijax.papers.scenarios.decomposition import decompose
 from epijax.papers.scenarios.page import add_decomposition
 from epijax.papers.study import JHU, LOOKUP, NYT, Numbers, Study
-from epijax.paths.one_region import region_paths
 from epijax.report.figures import paths as plot
 from epijax.report.folders.common_parts import add_fit
 from epijax.report.folders.result_folder import ResultFolder, quantile_table
+from epijax.results import Fit
+from epijax.scenarios.one_region import region_paths
 
 TITLE = "Atkeson, Kopecky and Zha, Estimating and Forecasting Disease Scenarios for COVID-19"
 FILES = NYT, JHU, LOOKUP

@@ -11,8 +11,8 @@ import pandas as pd
 from epijax.compartments.base import require
 from epijax.compartments.sird import SIRD, SIRDPath, estimate_feedback, hp_trend
 from epijax.data import RegionCounts
+from epijax.observations.moving_average import day_zero
 from epijax.papers.padding import padded, padded_length, part
-from epijax.paths.moving_average import day_zero
 
 _MEAN_DAYS = 5
 _LOST_TO_DIFFERENCES = 3

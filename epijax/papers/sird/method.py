@@ -13,10 +13,10 @@ from epijax.compartments.sird import MILLION, SIRD, SIRDPath
 from epijax.data import Counts, RegionCounts
 from epijax.data.frames import stacked
 from epijax.errors import InputError, worded
+from epijax.observations.moving_average import daily_counts
 from epijax.papers.padding import part
 from epijax.papers.sird.inversion import Inversion, Preparation, invert_region, project_region
-from epijax.paths.arguments import require_whole
-from epijax.paths.moving_average import daily_counts
+from epijax.scenarios.arguments import require_whole
 
 _SHARES = ["susceptible", "infected", "resolving", "recovered"]
 _DAILY = ["daily_deaths", "cumulative_deaths", "transmission", "rt", *_SHARES]

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from epijax.data import as_counts
 from epijax.errors import InputError
-from epijax.fitting import Fit
 from epijax.forecasts.backtests import Backtest
 from epijax.forecasts.quantile_table import signal_of
 from epijax.forecasts.weeks import weekly_history
 from epijax.report.figures.lookup import rows_of
 from epijax.report.figures.style import axis, bands, date_axis, finish
 from epijax.report.palette import BAND_OPACITY, BLUE, GREY, INK
+from epijax.results import Fit
 
 _USUAL_BANDS = (0.025, 0.25)
 _WEEKS_BEFORE = 16

@@ -15,17 +15,17 @@ from epijax.checks import check_choice
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.data.text import listing
 from epijax.errors import EpijaxWarning, InputError, worded
-from epijax.fitting import Fit, RegionFit
-from epijax.fitting.results import require_fit
-from epijax.paths.arguments import several
-from epijax.paths.cross_section import cross_section as pooled
-from epijax.paths.one_region import RegionPaths, region_paths
-from epijax.paths.subject import NO_POPULATION, missing_inputs
 from epijax.report import charts, scenario_charts, variables
+from epijax.report.cross_section import cross_section as pooled
 from epijax.report.figures import results
 from epijax.report.figures.drawing import draw
 from epijax.report.layers import Chart
 from epijax.report.palette import BLUE
+from epijax.results import Fit, RegionFit
+from epijax.results.fit import require_fit
+from epijax.scenarios.arguments import several
+from epijax.scenarios.one_region import RegionPaths, region_paths
+from epijax.scenarios.subject import NO_POPULATION, missing_inputs
 
 Scenarios = Scenario | float | Iterable[Scenario | float]
 Results = xr.Dataset | Sequence[xr.Dataset]

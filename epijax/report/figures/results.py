@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from epijax.errors import InputError
-from epijax.paths.bands import QUANTILES
 from epijax.report.figures.lookup import rows_of
+from epijax.scenarios.many_draws.bands import QUANTILES
 
 
 def of_region(source: Any, region: str | None) -> tuple[str, list[xr.Dataset]]:

@@ -7,11 +7,11 @@ from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
 from epijax.errors import InputError
-from epijax.paths.bands import QUANTILES
 from epijax.report.figures.lookup import choice, rows_of
 from epijax.report.figures.style import axis, bands, date_axis, finish
 from epijax.report.palette import BLUE, GREY, color
 from epijax.report.variables import in_own_name
+from epijax.scenarios.many_draws.bands import QUANTILES
 
 _MOST_LINES = 6
 

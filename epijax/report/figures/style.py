@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from epijax.fitting.store.atomic import atomic
 from epijax.report.palette import BAND_OPACITY, BLUE, GREY, PALE
+from epijax.results.store.atomic import atomic
 
 _TITLE_WIDTH = 72
 

@@ -4,10 +4,10 @@ import pandas as pd
 import xarray as xr
 
 from epijax.compartments import CompartmentModel
-from epijax.fitting import Fit
-from epijax.paths.rates import MATCHED, is_matched
-from epijax.paths.subject import DEATHS, Subject
 from epijax.report.folders.result_folder import ResultFolder
+from epijax.results import Fit
+from epijax.scenarios.rates import MATCHED, is_matched
+from epijax.scenarios.subject import DEATHS, Subject
 
 
 def describe(model: CompartmentModel, fit: Fit | None = None) -> str:

@@ -10,13 +10,13 @@ from pyarrow import parquet
 
 from epijax.data import Counts
 from epijax.errors import InputError
-from epijax.fitting.store.atomic import atomic
 from epijax.forecasts.backtests import Backtest
 from epijax.forecasts.hubs.plan import Plan
 from epijax.forecasts.hubs.rules import columns_of
 from epijax.forecasts.quantile_table import COLUMNS
 from epijax.report.figures import forecast as figures
 from epijax.report.folders.result_folder import ResultFolder, write_csv
+from epijax.results.store.atomic import atomic
 
 _MOST_FIGURES = 60
 _DATES = ("reference_date", "target_end_date")

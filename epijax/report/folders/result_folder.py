@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 
 from epijax.data import file_stem, spreadsheet_safe
 from epijax.errors import InputError
-from epijax.fitting.store.atomic import atomic, contents
-from epijax.paths.bands import column_name
 from epijax.report.figures.style import save
+from epijax.results.store.atomic import atomic, contents
+from epijax.scenarios.many_draws.bands import column_name
 
 _MANIFEST = ".epijax-files.json"
 _ROWS_SHOWN = 400

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from epijax.errors import InputError
-from epijax.fitting.store.atomic import atomic
 from epijax.report.folders.result_folder import write_csv
+from epijax.results.store.atomic import atomic
 
 
 def check_table_path(path: Path, kind: str, columns: Collection[str]) -> None:

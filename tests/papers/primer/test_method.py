@@ -5,7 +5,7 @@ from scipy import stats
 from epijax.compartments import SEIR, SIR, DailyPath, HoldRt, Temporary
 from epijax.errors import InputError
 from epijax.papers.primer.method import compare_scenarios, herd_immunity
-from epijax.paths.one_region import region_paths
+from epijax.scenarios.one_region import region_paths
 
 PLAIN = SIR(recovery_rate=1 / 8, fatality_rate=1e-12)
 

@@ -1,0 +1,1 @@
+"""Reports as read, to arrays: windows, silences, lumps, holidays and completeness."""

@@ -1,0 +1,137 @@
+"""One signal's counts as the likelihood sees them, on the days of a region's window."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epijax.curves import Window
+from epijax.noise import Reports
+from epijax.noise.negative_binomial import WIDEST_RANGE
+from epijax.observations.spans import Span
+
+#: Days before these last ones are fitted as weekly sums: cheaper, and proof against changes
+#: of routine.
+DAILY_LIMIT = 168
+_PADDED_DAYS, _FURTHER_DAYS = (DAILY_LIMIT, 308, 448, 1176), 336
+
+Floats = NDArray[np.float64]
+
+
+def padded_days(days: int) -> int:
+    """One of a few lengths, so that each is compiled once."""
+    beyond = _PADDED_DAYS[-1] + _FURTHER_DAYS * math.ceil((days - _PADDED_DAYS[-1]) / _FURTHER_DAYS)
+    return next((size for size in _PADDED_DAYS if size >= days), beyond)
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """`count[i]` is the count over the window's days whose `owner` is i; -1 is unobserved."""
+
+    start: np.datetime64
+    owner: NDArray[np.int64]
+    count: Floats
+    before: float
+    signal: str = "deaths"
+    #: By report, as in `Reports`.
+    slack: Floats | None = None
+    withheld: Floats | None = None
+    #: By day, the share that has been reported so far, and the standard deviation of its log.
+    share: Floats | None = None
+    spread: Floats | None = None
+    #: Lumps and revisions. They were reported, but the curve is not fitted to them.
+    aside: tuple[Span, ...] = ()
+
+    @property
+    def days(self) -> int:
+        return len(self.owner)
+
+    @property
+    def origin(self) -> int:
+        """The first day, counted as a `Span`'s days are."""
+        return int(self.start.astype("datetime64[D]").astype(int))
+
+    @cached_property
+    def span(self) -> Floats:
+        return self.total(np.ones(self.days))
+
+    @cached_property
+    def bounds(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The first and the last day of each observation."""
+        seen = np.flatnonzero(self.owner >= 0)
+        edges = np.searchsorted(self.owner[seen], np.arange(len(self.count) + 1))
+        return seen[edges[:-1]], seen[edges[1:] - 1]
+
+    @property
+    def middle(self) -> Floats:
+        """The counts, with those withheld at the middle of their range."""
+        return self.count if self.withheld is None else self.count + self.withheld / 2
+
+    @cached_property
+    def rate(self) -> Floats:
+        """Each count spread evenly over its days; NaN where unobserved."""
+        return np.where(self.owner >= 0, (self.middle / self.span)[self.owner], np.nan)
+
+    def total(self, daily: Floats) -> Floats:
+        """Sum a daily series over each observation's days."""
+        return np.bincount(self.owner + 1, daily, len(self.count) + 1)[1:].astype(float)
+
+    @cached_property
+    def rough(self) -> Floats:
+        """A positive smooth of the complete counts that ignores spikes, to start a search from."""
+        from scipy import ndimage  # slow to import, and a stored run does not need it
+
+        share = np.ones(self.days) if self.share is None else self.share
+        seen = np.flatnonzero((self.owner >= 0) & (share >= min(0.3, share[self.owner >= 0].max())))
+        rate = np.interp(np.arange(self.days), seen, self.rate[seen] / share[seen])
+        median = ndimage.median_filter(rate, 7, mode="nearest")
+        sparse = np.minimum(ndimage.uniform_filter1d(np.maximum(rate, 0), 15), 0.7)
+        return ndimage.uniform_filter1d(np.maximum(median, sparse + 0.02), 7, mode="nearest")
+
+    def weekday_spread(self) -> float:
+        """About the most that the logs of the weekdays' weights can differ from 0, by moments.
+
+        Weights that are fitted where there is no routine blur the last days' trend.
+        """
+        rate = np.where(self.span[self.owner] == 1, self.rate, np.nan)
+        usual = np.convolve(rate, np.ones(7) / 7, "valid")
+        day = np.flatnonzero(np.isfinite(usual))
+        if len(day) < max(28, 0.8 * min(self.days, DAILY_LIMIT)):
+            return math.inf
+        count, usual, weekday = rate[day + 3], usual[day], day % 7
+        totals = np.maximum(np.bincount(weekday, usual, 7), 1)
+        weights = np.bincount(weekday, count, 7) / totals
+        error = np.mean(
+            np.bincount(weekday, (count - weights[weekday] * usual) ** 2, 7) / totals**2
+        )
+        return float(np.sqrt(4 * max(np.mean((weights - 1) ** 2) - 1.5 * error, 0) + error / 4))
+
+    def window(self) -> Window:
+        level = max(np.maximum(self.middle, 0).sum(), 0.5) / self.span.sum()
+        return Window(np.float64(self.days), np.float64(level), padded_days(self.days))
+
+    def reports(self) -> Reports:
+        days = padded_days(self.days)
+        usual = (days // 7, min(DAILY_LIMIT + days // 7 - 16, days), days)
+        slots = next(n for n in usual if n >= max(len(self.count), DAILY_LIMIT))
+        owner = np.pad(self.owner, (0, days - self.days), constant_values=-1)
+        count, slack, withheld = self.count, self.slack, self.withheld
+        if withheld is not None and (wide := withheld > WIDEST_RANGE).any():
+            evenly = np.where(wide, withheld**2 / 12 / np.maximum(self.middle, 1) ** 2, 0.0)
+            count, withheld = np.where(wide, self.middle, count), np.where(wide, 0.0, withheld)
+            slack = evenly if slack is None else slack + evenly
+
+        def padded(values: Floats) -> Floats:
+            return np.pad(values, (0, slots - len(values)))
+
+        return Reports(
+            padded(count),
+            padded(self.span),
+            np.where(owner < 0, slots, owner).astype(np.int32),
+            # Day 0 of the epoch was a Thursday.
+            np.int64((self.origin + 3) % 7),
+            padded(np.zeros(0) if slack is None else slack),
+            None if withheld is None else padded(withheld),
+        )

@@ -1,0 +1,173 @@
+"""From a region's reports as read to its observations, and an account of what was done."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from epijax.data import RegionCounts
+from epijax.observations.lumps import set_aside
+from epijax.observations.screened import DAILY_LIMIT, Screened
+from epijax.observations.spans import Silences, Span, join_silences, pool_holidays, spans_of
+
+_FEWEST_DAYS, _FEWEST_REPORTS, _FEWEST_COUNTS = 7, 4, 10
+# Lags blur the infections, and weekly sums would blur them further. A year's routine can be
+# learned; that of several cannot.
+DAILY_WITH_LAGS = 448
+# The share of a nowcast's error that is each report's own, as a variance.
+_OWN_ERROR = 0.25
+
+
+class TooFewCountsError(Exception):
+    """The region's reports cannot support a fit."""
+
+
+@dataclass(frozen=True)
+class Screen:
+    """What decides the observations. Days are counted from 1970-01-01."""
+
+    threshold: float = 25
+    #: Take zeros, lumps and revisions at face value, as the papers do.
+    as_reported: bool = False
+    #: For each signal to fit, its mean lag in whole days. With none, the main signal has no lag.
+    leads: Mapping[str, int] = field(default_factory=dict)
+    exclude: Sequence[tuple[int, int]] = ()
+    holidays: Sequence[int] = ()
+    #: The window's first and last day, where a group sets them. No count is then too small.
+    window: tuple[int, int] | None = None
+
+
+class Account(NamedTuple):
+    """What screening did to one signal, in days."""
+
+    silences: Silences
+    excluded: int
+    holidays_summed: int
+    holidays_dropped: int
+    weekly: bool
+
+
+def observe(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list[Account]]:
+    """The signals that have reports in the window, the main one first.
+
+    The window opens a mean lag before the first report that takes any signal to the threshold.
+    """
+    leads = screen.leads or {counts.signal: 0}
+    signals = [one for name, one in counts.signals.items() if name in leads]
+    threshold, name = screen.threshold, counts.signal
+    if screen.window:
+        start, end = screen.window
+    else:
+        openings = [
+            _day(one.first[reached[0]]) - leads[one.signal]
+            for one in signals
+            if len(reached := np.flatnonzero(_running_total(one) >= threshold))
+        ]
+        if not openings:
+            raise TooFewCountsError(
+                f"Reported {name} never reach the threshold of {threshold:g}; a lower --threshold "
+                "starts the fit earlier."
+            )
+        start, end = min(openings), max(_day(one.last[-1]) for one in signals if len(one.last))
+    found = [_observe(one, start, end, leads[one.signal], screen) for one in signals]
+    main, days = found[0][0], end - start - min(leads.values()) + 1
+    total = sum(np.maximum(one.middle, 0).sum() for one, _ in found)
+    reports = max(len(one.count) for one, _ in found)
+    enough = days >= _FEWEST_DAYS and reports >= _FEWEST_REPORTS and total >= _FEWEST_COUNTS
+    if not len(main.count) or not (enough or screen.window):
+        revised = any(s.total < 0 for one in signals for s in spans_of(one) if s.last >= start)
+        raise TooFewCountsError(
+            f"Since reaching {threshold:g} {name} there are {main.middle.sum():,.0f} {name} in "
+            f"{len(main.count)} reports over {days} days{', after revisions' * revised}; a fit "
+            f"needs {_FEWEST_COUNTS} {name}, {_FEWEST_REPORTS} reports and {_FEWEST_DAYS} days. "
+            "A lower --threshold starts the fit earlier."
+        )
+    kept = [(one, account) for one, account in found if len(one.count)]
+    return [one for one, _ in kept], [account for _, account in kept]
+
+
+def _day(date: np.datetime64) -> int:
+    return int(date.astype("datetime64[D]").astype(int))
+
+
+def _running_total(counts: RegionCounts) -> np.ndarray:
+    return counts.cumulative + (0 if counts.withheld is None else np.cumsum(counts.withheld) / 2)
+
+
+def _observe(
+    counts: RegionCounts, start: int, end: int, lead: int, screen: Screen
+) -> tuple[Screened, Account]:
+    opening, spans = start + lead, spans_of(counts)
+    bad = {
+        span
+        for first, last in screen.exclude
+        for span in spans
+        if span.last >= max(first, opening) and span.first <= last
+    }
+    spans = [span for span in spans if span not in bad and span.last <= end]
+    silences, aside = Silences(0, 0, False), list[Span]()
+    if not screen.as_reported:
+        spans, silences = join_silences(spans, opening)
+    # A catch-up report that straddles the opening counts as earlier, less the later days' share.
+    early = [span for span in spans if span.first < opening]
+    before = counts.before + sum(s.rate * min(opening - s.first, s.days) for s in early)
+    spans = spans[len(early) :]
+    if not screen.as_reported:
+        spans, aside = set_aside(spans)
+    spans, summed, dropped = pool_holidays(spans, screen.holidays)
+    days = end - start + 1
+    owner = np.full(days, -1)
+    for index, span in enumerate(spans):
+        owner[span.first - start : span.last - start + 1] = index
+    count, withheld, slack = np.array([span[2:5] for span in spans]).reshape(-1, 3).T
+    observations = Screened(
+        np.datetime64(start, "D"),
+        owner,
+        count,
+        before,
+        counts.signal,
+        slack,
+        withheld if withheld.any() else None,
+        aside=tuple(aside),
+    )
+    daily = DAILY_LIMIT * (days <= DAILY_LIMIT or not screen.as_reported)
+    if screen.leads and days <= DAILY_WITH_LAGS:
+        daily = days
+    if spans and days > daily:
+        observations = _pool_weeks(observations, days - daily)
+    weekly = len(observations.count) < len(spans)
+    account = Account(silences, sum(span.days for span in bad), summed, dropped, weekly)
+    return _with_completeness(observations, counts) if spans else observations, account
+
+
+def _pool_weeks(observations: Screened, until: int) -> Screened:
+    """Sum the reports that end before day `until` into weeks, counted back from the last."""
+    _, last = observations.bounds
+    group = np.zeros(len(last), int)
+    groups, ends = 0, last[-1]
+    for index in range(len(last) - 2, -1, -1):
+        if ends - last[index] >= 7 or ends >= until:
+            groups, ends = groups + 1, last[index]
+        group[index] = groups
+    group = groups - group
+    slack, withheld = np.zeros(groups + 1), observations.withheld
+    np.maximum.at(slack, group, 0 if observations.slack is None else observations.slack)
+    return replace(
+        observations,
+        owner=np.where(observations.owner >= 0, group[observations.owner], -1),
+        count=np.bincount(group, observations.count).astype(float),
+        slack=slack,
+        withheld=None if withheld is None else np.bincount(group, withheld).astype(float),
+    )
+
+
+def _with_completeness(observations: Screened, counts: RegionCounts) -> Screened:
+    if counts.completeness is None or np.all(counts.completeness.share == 1):
+        return observations
+    dates = observations.start + np.arange(observations.days)
+    span = np.minimum(np.searchsorted(counts.last, dates), len(counts.last) - 1)
+    share, spread = counts.completeness.share[span], counts.completeness.spread[span]
+    own = _OWN_ERROR * observations.total(spread**2) / observations.span
+    slack = own if observations.slack is None else observations.slack + own
+    return replace(observations, share=np.maximum(share, 1e-6), spread=spread, slack=slack)

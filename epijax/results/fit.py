@@ -1,0 +1,147 @@
+"""The fits of many regions: summary, ArviZ output, save and load."""
+
+import html
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epijax.compartments import CompartmentModel
+from epijax.data.text import find, plural, quote, suggest
+from epijax.errors import InputError
+from epijax.results.arviz_export import to_arviz
+from epijax.results.region_fit import RegionFit
+from epijax.results.settings import Settings
+from epijax.results.store.folder import Store, claim, fingerprint, read_manifest
+
+# A run up to this size is read whole, and so outlives its folder.
+_LOAD_AT_ONCE = 256 * 2**20
+SUMMARY_TYPES = {
+    **dict.fromkeys(("components", "divergences"), "Int64"),
+    **dict.fromkeys(("start", "end", "rt_date"), "datetime64[s]"),
+    "population": float,
+}
+
+
+class _UnknownRegionError(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Mapping[str, RegionFit]):
+    """A mapping from the name of every region asked for to its `RegionFit`."""
+
+    _regions: Mapping[str, RegionFit]
+    settings: Settings
+    source: str = ""
+    simulated: bool = False
+    #: A hash of the reports that were fitted.
+    digest: str = ""
+
+    def __getitem__(self, region: str) -> RegionFit:
+        if isinstance(region, int) and str(region) not in self._regions:
+            raise _UnknownRegionError(
+                f"A fit is looked up by a region's name. Write fit[fit.regions[{region}]]."
+            )
+        name = find(region, self._regions)
+        if name is None:
+            raise _UnknownRegionError(
+                f"The fit has no region {quote(region)}. {suggest(region, self)}"
+            )
+        return self._regions[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._regions)
+
+    def __len__(self) -> int:
+        return len(self._regions)
+
+    @property
+    def regions(self) -> list[str]:
+        return list(self._regions)
+
+    @property
+    def fitted(self) -> list[str]:
+        """The regions that have draws: those whose status is `ok` or `unconverged`."""
+        if isinstance(self._regions, Store):
+            return [name for name in self if name not in self._regions.unfitted]
+        return [name for name, region in self._regions.items() if region.fitted]
+
+    def summary(self, model: CompartmentModel | None = None) -> pd.DataFrame:
+        """A row per region. Rt is by the generation interval, or else under `model` (SIR)."""
+        return pd.DataFrame([region.row(model) for region in self._regions.values()]).astype(
+            SUMMARY_TYPES
+        )
+
+    def to_arviz(self, region: str) -> Any:
+        """The region's draws, statistics, data, predictions and pointwise log-likelihood."""
+        return to_arviz(self[region])
+
+    def save(self, folder: str | Path) -> None:
+        """Write the run to a new or empty folder, or over an earlier run, for `load`."""
+        marks = {name: fingerprint(r.counts, self.settings) for name, r in self._regions.items()}
+        if isinstance(self._regions, Store):
+            marks = self._regions.fingerprints
+        with claim(folder) as claimed:
+            store = Store.begin(claimed, marks, self._about())
+            for region in self._regions.values():
+                store.add(region)
+            store.finish()
+
+    def _about(self) -> dict[str, Any]:
+        return {
+            "source": self.source,
+            "simulated": self.simulated,
+            "input_digest": self.digest,
+            "seed": self.settings.seed,
+            "settings": self.settings.record(),
+        }
+
+    def _title(self) -> str:
+        source = "simulated data" if self.simulated else self.source or "a table"
+        return f"Fit to {source}: {len(self.fitted):,} of {plural(len(self), 'region')} fitted"
+
+    def __repr__(self) -> str:
+        return f"<{self._title()}>"
+
+    def _repr_html_(self) -> str:
+        shown = Fit({name: self._regions[name] for name in self.regions[:60]}, self.settings)
+        digits = {
+            "rt": 2,
+            "rt_low": 2,
+            "rt_high": 2,
+            "rhat": 3,
+            "ess": 0,
+            "growing": 2,
+            "doubling_days": 0,
+        }
+        table = shown.summary().round(digits).to_html(index=False, na_rep="")
+        more = f" (the first {len(shown)} shown)" if len(shown) < len(self) else ""
+        return f"<p><b>{html.escape(self._title())}</b>{more}</p>{table}"
+
+
+def require_fit(fit: Any) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"Expected a Fit, from ej.fit or ej.load, not {type(fit).__name__}.")
+
+
+def load(folder: str | Path) -> Fit:
+    """Open what `Fit.save` or `epijax run` wrote. A large run stays on disk until it is used."""
+    manifest = read_manifest(Path(folder))
+    if manifest is None or "regions" not in manifest:
+        raise InputError(
+            f"{folder} holds no saved fit: it has no run.json that lists regions. Name the folder "
+            "that `epijax run --out` or `Fit.save` wrote."
+        )
+    store = Store.open(Path(folder), manifest)
+    if not store:
+        raise InputError(f"No region in {folder} was finished. Run the same command again.")
+    return Fit(
+        dict(store) if store.size() <= _LOAD_AT_ONCE else store,
+        Settings.restore(manifest["settings"]),
+        manifest["source"],
+        manifest["simulated"],
+        manifest["input_digest"],
+    )

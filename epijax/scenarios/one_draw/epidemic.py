@@ -1,0 +1,237 @@
+"""One draw's epidemic, under the names and in the units of estimates.csv. All pure JAX.
+
+The compartments follow the curve. Counts that were set aside join them on their own dates, as
+infections that are long over, and move with the rest of the past in a counterfactual.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from epijax.compartments import CompartmentModel, Scenario, Trajectory
+from epijax.compartments.base import State
+from epijax.model.observer import Observer
+from epijax.scenarios.one_draw import incidence
+from epijax.scenarios.one_draw.inversion import (
+    Past,
+    Timing,
+    carry_on,
+    invert_tabulated,
+    join,
+    replay,
+    replayable,
+)
+from epijax.scenarios.one_draw.ledger import Ledger
+from epijax.scenarios.one_draw.tabulated import Tabulated, whole_days
+from epijax.scenarios.subject import DEATHS, Subject
+
+Variables = dict[str, Float[Array, " time"]]
+
+
+class Stretch(NamedTuple):
+    """Part of a path."""
+
+    variables: Variables
+    #: The curve's own series, which later counts and Rt look back on.
+    curve: Float[Array, " time"]
+    #: The state from which a scenario goes on.
+    end: State
+    ok: Bool[Array, ""]
+
+
+class Scale(NamedTuple):
+    #: The share of infections that the curve counts.
+    reported: Float[ArrayLike, ""]
+    #: By signal, its count up to day 0.
+    opening: dict[str, Array]
+
+
+class Inverted(NamedTuple):
+    past: Past
+    scale: Scale
+    #: `past.path`, with the counts that were set aside.
+    path: Trajectory
+    estimates: Stretch
+
+
+class Epidemic(eqx.Module):
+    curve: Tabulated
+    observer: Observer
+    model: CompartmentModel
+    ledger: Ledger
+
+    @property
+    def subject(self) -> Subject:
+        return self.ledger.subject
+
+    def invert(self, timing: Timing) -> Inverted:
+        ledger, daily = self.ledger, whole_days(self.curve.daily)
+        scale = self._scale(daily)
+        people, before = self._people(scale), ledger.before[self.subject.main]
+        if self.subject.lagged:
+            # The main signal's events up to a mean lag from now come from earlier infections.
+            lag, day = self.observer.lags[self.subject.main], jnp.arange(len(daily))
+            earlier = jnp.clip(lag @ jnp.arange(len(lag)) - day, 0, 1)
+            before = (
+                scale.opening[self.subject.main]
+                + earlier @ self._expected(daily)[self.subject.main]
+            )
+            past = incidence.invert_incidence(
+                self.curve, self.model, ledger.last, people, before, timing.substeps
+            )
+        else:
+            past = invert_tabulated(self.curve, self.model, people, before)
+        days = jnp.arange(len(daily))
+        path = self._with_aside(past.path, scale, days)
+        path = replace(path, ok=path.ok & replayable(path.state))
+        variables = self._from_day_0(path, daily, scale, days)
+        estimates = Stretch(variables, daily, path.state_at(timing.begin), path.ok)
+        return Inverted(past, scale, path, estimates)
+
+    def earlier(self, inverted: Inverted, timing: Timing, added: Array | None = None) -> Stretch:
+        """From day 0 under the inverted β/γ, delayed, until the scenario takes over."""
+        path, scale = replay(inverted.past, self.model, timing, added), inverted.scale
+        daily, days = self._curve_of(path, scale), len(path.rt)
+        stood_for = jnp.maximum(jnp.ceil(timing.replayed(days)), 0).astype(int)
+        path = self._with_aside(path, scale, stood_for)
+        variables = self._from_day_0(path, daily, scale, stood_for)
+        if self.subject.lagged:
+            variables["growth_rate"] = _growth(daily, jnp.minimum(timing.until, timing.end))
+        return Stretch(variables, daily, path.state_at(-1), path.ok & inverted.path.ok)
+
+    def later(
+        self,
+        before: Stretch,
+        scale: Scale,
+        scenario: Scenario,
+        days: int,
+        timing: Timing,
+        added: Array | None = None,
+    ) -> Stretch:
+        """`days` days from the handover, under an anchored scenario."""
+        path = carry_on(before.end, self.model, scenario, days, timing, added)
+        daily, first = self._curve_of(path, scale), timing.handover
+        variables = self._plain(path, daily, scale, timing.begin)
+        if reach := self._reach():
+            # Only the days that the longest lag looks back on.
+            start = jnp.maximum(first - reach, 0)
+            earlier = jnp.take(before.curve, start + jnp.arange(reach + 1), mode="clip")
+            window = join(earlier, daily, timing.until - start, reach + days)
+            seen = jax.tree.map(
+                lambda values: jax.lax.dynamic_slice_in_dim(values, first - start, days),
+                self._observed(window, scale, start),
+            )
+            variables |= seen
+            for name in self._convolved():
+                new = seen[f"daily_{name}"].at[0].set(0)
+                so_far = jnp.take(before.variables[f"cumulative_{name}"], first, mode="clip")
+                variables[f"cumulative_{name}"] = so_far + jnp.cumsum(new)
+        if self.subject.lagged:
+            variables["growth_rate"] = _growth(daily, timing.end - first)
+        return Stretch(variables, daily, path.state_at(-1), path.ok)
+
+    def _scale(self, daily: Array) -> Scale:
+        ledger, day = self.ledger, jnp.arange(len(daily))
+        expected = self._expected(daily)
+        opening = {
+            name: ledger.before[name] - expected[name] @ (day < ledger.first[name])
+            for name in self._convolved()
+        }
+        if DEATHS not in self.subject.signals:
+            given = getattr(self.model, "ascertainment", None)
+            return Scale(1.0 if given is None else given, opening)
+        reported = incidence.fatality(self.model)
+        if self.subject.main != DEATHS:
+            # The ratio of deaths to the main signal drifts: the fatality rate is its average.
+            fitted = expected[DEATHS] * ((day >= ledger.first[DEATHS]) & (day <= ledger.last))
+            ratio = jnp.take(self.observer.shares[DEATHS], day, mode="clip")
+            reported *= jnp.sum(fitted / ratio) / jnp.sum(fitted)
+        return Scale(reported, opening)
+
+    def _people(self, scale: Scale) -> Float[Array, ""]:
+        """The curve's count if its flow in the model, infections or deaths, were everyone."""
+        ledger = self.ledger
+        if self.subject.lagged:
+            return ledger.population * scale.reported
+        if self.subject.main == DEATHS:
+            return jnp.asarray(ledger.population)
+        return ledger.population * scale.reported / incidence.fatality(self.model)
+
+    def _curve_of(self, path: Trajectory, scale: Scale) -> Float[Array, " time"]:
+        flow = path.daily_deaths
+        if self.subject.lagged:
+            flow = path.transmission * incidence.pressure(self.model, path.state)
+        return flow * self._people(scale)
+
+    def _aside_dead(self, scale: Scale, days: Int[ArrayLike, "*time"]) -> Array:
+        """The deaths that the counts set aside so far stand for, as a share."""
+        ledger = self.ledger
+        share = jnp.asarray(ledger.aside[self.subject.counted])[days] / ledger.population
+        if self.subject.counted == DEATHS:
+            return share
+        return share * incidence.fatality(self.model) / scale.reported
+
+    def _with_aside(self, path: Trajectory, scale: Scale, days: Array) -> Trajectory:
+        dead, change = self._aside_dead(scale, days), incidence.per_death(self.model)
+        state = {name: share + dead * change[name] for name, share in path.state.items()}
+        factor = self.model.exposure(path.state) / self.model.exposure(state)
+        transmission = path.transmission * jnp.where(dead == 0, 1, factor)
+        return replace(path, state=state, transmission=transmission)
+
+    def _plain(self, path: Trajectory, daily: Array, scale: Scale, days: Any) -> Variables:
+        """The variables that look back on no earlier day."""
+        main, rates = self.subject.main, ("growth_rate", "rt", "transmission")
+        variables = {**path.state, **{name: getattr(path, name) for name in rates}}
+        if self.subject.lagged:
+            return variables
+        held = (path.state["dead"] - self._aside_dead(scale, days)) * self._people(scale)
+        total = held + jnp.asarray(self.ledger.aside[main])[days]
+        return variables | {f"daily_{main}": daily, f"cumulative_{main}": total}
+
+    def _from_day_0(self, path: Trajectory, daily: Array, scale: Scale, days: Array) -> Variables:
+        variables = self._plain(path, daily, scale, days) | self._observed(daily, scale, 0)
+        for name in self._convolved():
+            held = scale.opening[name] + jnp.cumsum(variables[f"daily_{name}"])
+            # Before the first report, the curve may hold more than was ever reported.
+            total = jnp.maximum(held, 0) + jnp.asarray(self.ledger.aside[name])[days]
+            variables[f"cumulative_{name}"] = total
+        return variables
+
+    def _observed(self, daily: Array, scale: Scale, start: Int[ArrayLike, ""]) -> Variables:
+        """The variables that the observer gives, from the curve on the days from `start`."""
+        expected = self._expected(daily, start)
+        variables = {f"daily_{name}": expected[name] for name in self._convolved()}
+        if self.subject.lagged:
+            variables["infections"] = daily / scale.reported
+        if self.subject.renewal:
+            variables["rt"] = self.observer.rt(incidence.floored(daily))
+        return variables
+
+    def _expected(self, daily: Array, start: Int[ArrayLike, ""] = 0) -> dict[str, Array]:
+        if not self._convolved():
+            return {}
+        day = start + jnp.arange(len(daily))
+        shares = {n: jnp.take(x, day, mode="clip") for n, x in self.observer.shares.items()}
+        return replace(self.observer, shares=shares).expected(daily)
+
+    def _convolved(self) -> tuple[str, ...]:
+        """The signals that are not the curve itself."""
+        return self.subject.signals[not self.subject.lagged :]
+
+    def _reach(self) -> int:
+        """The most days that any variable looks back; 0 if the observer gives none."""
+        return max(
+            map(len, jax.tree.leaves((self.observer.lags, self.observer.interval))), default=0
+        )
+
+
+def _growth(daily: Float[Array, " time"], last: Int[ArrayLike, ""]) -> Float[Array, " time"]:
+    """By differences: the model's flows do not say how β/γ moves. Days after `last` are padding."""
+    logs, day = jnp.log(incidence.floored(daily)), jnp.arange(len(daily))
+    last = jnp.clip(last, 1, len(daily) - 1)
+    low, high = jnp.clip(day - 1, 0, last - 1), jnp.minimum(day + 1, last)
+    return (logs[high] - logs[low]) / (high - low)

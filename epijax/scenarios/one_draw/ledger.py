@@ -1,0 +1,45 @@
+"""What was reported of a region beside its curve: all that its draws share."""
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import ArrayLike, Float, Int
+
+from epijax.compartments import CompartmentModel
+from epijax.results import RegionFit
+from epijax.scenarios.subject import Subject, missing_inputs
+
+# Rt does not depend on the population; in one this large, nobody runs out.
+_STAND_IN_POPULATION = 1e15
+
+
+class Ledger(eqx.Module):
+    subject: Subject = eqx.field(static=True)
+    last: Int[ArrayLike, ""]
+    #: The day of `RegionFit.rt_date`.
+    informed: Int[ArrayLike, ""]
+    population: Float[ArrayLike, ""]
+    #: By signal: the day from which its reports were fitted, and the count before that.
+    first: dict[str, Int[ArrayLike, ""]]
+    before: dict[str, Float[ArrayLike, ""]]
+    #: By signal, the running total of the lumps and revisions that the curve does not hold.
+    aside: dict[str, Float[ArrayLike, " day"]]
+
+    @property
+    def padded_days(self) -> int:
+        return np.shape(self.aside[self.subject.main])[0]
+
+
+def ledger_of(region: RegionFit, model: CompartmentModel, days: int) -> Ledger:
+    """Padded to `days` days."""
+    population = _STAND_IN_POPULATION if missing_inputs(region, model) else region.population
+    reports, subject = region._draws, Subject.of(region)
+    aside = {name: region.set_aside(name).to_numpy() for name in subject.signals}
+    return Ledger(
+        subject,
+        np.asarray(len(region.dates) - 1),
+        np.asarray((region.rt_date - region.dates[0]).days),
+        np.asarray(population, dtype=float),
+        dict(zip(subject.signals, map(np.asarray, reports.leads), strict=True)),
+        {one.signal: np.asarray(one.before, dtype=float) for one in reports.observed},
+        {name: np.cumsum(np.pad(x, (0, days - len(x)))) for name, x in aside.items()},
+    )
