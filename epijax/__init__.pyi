@@ -54,6 +54,14 @@ from .gradients.sensitivity import (
     sweep as sweep,
 )
 from .lags import Lag as Lag
+from .model import (
+    Drift as Drift,
+    Infections as Infections,
+    Model as Model,
+    Pooling as Pooling,
+    Signal as Signal,
+    Step as Step,
+)
 from .observations.moving_average import moving_average as moving_average
 from .papers.cases.method import fit_cases as fit_cases
 from .papers.cases.mobility import lead_lag as lead_lag

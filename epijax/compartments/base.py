@@ -126,6 +126,14 @@ class CompartmentModel(eqx.Module):
         }
 
 
+def require_compartments(model: Any) -> CompartmentModel:
+    """`model` is also the name of what is fitted, so the two are easily confused."""
+    if isinstance(model, CompartmentModel):
+        return model
+    found = "an ej.Model, which goes to ej.fit" if hasattr(model, "signals") else repr(model)
+    raise InputError(f"model must be a compartment model, such as ej.SIR(), not {found}.")
+
+
 def _query_durations(rates: dict[str, Rate]) -> None:
     """A stage that lasts under a day is possible, but more often a duration given as a rate."""
     for name in filter(rates.__contains__, _STAGE_RATES):

@@ -20,6 +20,7 @@ class Curve(eqx.Module):
     """
 
     def __init_subclass__(cls, **options: Any) -> None:
+        # A plain alias would let a subclass of ours override the older name to no effect.
         super().__init_subclass__(**options)
         for pair in ("log_incidence", "log_deaths"), ("incidence", "deaths"):
             for name, twin in pair, pair[::-1]:

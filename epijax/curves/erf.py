@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from epijax.curves.base import Curve
-from epijax.curves.prior import CurvePrior, Window
+from epijax.curves.prior import CurvePrior
+from epijax.parts import Scale, Shapes, Window, named, scale
 
 
 class ErfCurve(Curve):
@@ -29,12 +30,24 @@ class ErfPrior(CurvePrior):
 
     name: ClassVar[str] = "erf"
 
+    #: The median rate, times the window's days, and the standard deviation of its log.
+    rate: Scale = scale(2.0)
+    rate_sd: Scale = scale(0.8)
+    #: Of growth in mid-window, times the window's days.
+    growth_sd: Scale = scale(5.0)
+    #: Of the log of the count in mid-window.
+    height_sd: Scale = scale(1.5)
+
     def size(self, window: Window) -> int:
         return 3
 
+    def parameter_shapes(self, window: Window) -> Shapes:
+        return {"rate": (), "growth": (), "height": ()}
+
     def curve(self, z: Float[Array, " size"], window: Window) -> ErfCurve:
-        rate = 2 / window.days * jnp.exp(0.8 * z[0])
-        to_peak = 5 / window.days * z[1] / (2 * rate**2)
-        log_height = jnp.log(window.level) + 1.5 * z[2] + (rate * to_peak) ** 2
+        own = named(z, self.parameter_shapes(window))
+        rate = self.rate / window.days * jnp.exp(self.rate_sd * own["rate"])
+        to_peak = self.growth_sd / window.days * own["growth"] / (2 * rate**2)
+        log_height = jnp.log(window.level) + self.height_sd * own["height"] + (rate * to_peak) ** 2
         log_mass = log_height - jnp.log(rate / jnp.sqrt(jnp.pi))
         return ErfCurve(log_mass, rate, window.days / 2 + to_peak)

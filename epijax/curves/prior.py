@@ -7,24 +7,21 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from epijax.curves.base import Curve
-from epijax.errors import InputError
+from epijax.parts import (
+    Parameters,
+    Part,
+    Shapes,
+    Window,
+    named,
+    require_own_draws,
+    vector,
+)
 
 
-class Window(eqx.Module):
-    """What a prior may know of the series: its length and its mean level of daily counts.
-
-    Both are traced, so one compiled graph serves every series of up to `padded_days` days.
-    """
-
-    days: Float[ArrayLike, ""]
-    level: Float[ArrayLike, ""]
-    padded_days: int = eqx.field(static=True)
-
-
-class CurvePrior(eqx.Module):
+class CurvePrior(Part):
     """A family of curves, as a map from unconstrained numbers `z` to a curve.
 
     Subclass it with a `name`, `size` and `curve`. Unless `log_density` is overridden, `z` is
@@ -32,7 +29,8 @@ class CurvePrior(eqx.Module):
     """
 
     name: eqx.AbstractClassVar[str]
-    #: Whether z[0] scales the prior of the rest, a funnel that the sampler then straightens.
+    #: Whether the first parameter scales the prior of the rest: a funnel, which the sampler then
+    #: straightens.
     hierarchical: ClassVar[bool] = False
 
     @abc.abstractmethod
@@ -49,11 +47,7 @@ class CurvePrior(eqx.Module):
 
     def sample(self, window: Window, *, key: PRNGKeyArray) -> Float[Array, " size"]:
         """A `z` from the prior. Override it along with `log_density`; a fit does not need it."""
-        if type(self).log_density is not CurvePrior.log_density:
-            raise InputError(
-                f"{type(self).__name__} has its own log_density, so to be drawn from it needs its "
-                "own sample(window, *, key) too."
-            )
+        require_own_draws(self, CurvePrior, "log_density", "sample(window, *, key)")
         return jax.random.normal(key, (self.size(window),))
 
     def starts(
@@ -67,3 +61,14 @@ class CurvePrior(eqx.Module):
     def trim(self, curves: Any, window: Window) -> Curve:
         """Drop what was only padding from curves that have leading draw axes."""
         return curves
+
+    def parameter_shapes(self, window: Window) -> Shapes:
+        """The pieces of `z`, in order. Override it to give them names of your own."""
+        size = self.size(window)
+        return {"scale": (), "z": (size - 1,)} if self.hierarchical else {"z": (size,)}
+
+    def log_prior(self, parameters: Parameters, window: Window) -> Float[Array, ""]:
+        return self.log_density(vector(parameters, self.parameter_shapes(window)), window)
+
+    def sample_prior(self, window: Window, *, key: PRNGKeyArray) -> Parameters:
+        return named(self.sample(window, key=key), self.parameter_shapes(window))

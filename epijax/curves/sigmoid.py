@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from epijax.curves.base import Curve
-from epijax.curves.prior import CurvePrior, Window
-from epijax.curves.weibull import WeibullMixture, humps
+from epijax.curves.weibull import WeibullMixture, _HumpsPrior
+from epijax.parts import Scale, Shapes, Window, named, scale
 
 
 class SigmoidPair(Curve):
@@ -31,16 +31,26 @@ class SigmoidPair(Curve):
         return jax.nn.logsumexp(weights + pair.log_components(t), axis=0)
 
 
-class SigmoidPrior(CurvePrior):
+class SigmoidPrior(_HumpsPrior):
     """The default Weibull priors, and a hand-over near the middle of the window."""
 
     name: ClassVar[str] = "sigmoid"
 
+    #: The median steepness, times the window's days, and the standard deviation of its log.
+    steepness: Scale = scale(12.0)
+    steepness_sd: Scale = scale(0.4)
+    #: Of the logit of the midpoint, as a share of the window.
+    midpoint_sd: Scale = scale(0.7)
+
     def size(self, window: Window) -> int:
         return 10
 
+    def parameter_shapes(self, window: Window) -> Shapes:
+        return self._hump_shapes(2) | {"steepness": (), "midpoint": ()}
+
     def curve(self, z: Float[Array, " size"], window: Window) -> SigmoidPair:
-        pair = humps(z[:8].reshape(4, 2), jnp.array([0.25, 0.75]), window)
-        steepness = 12 / window.days * jnp.exp(0.4 * z[8])
-        midpoint = window.days * jax.nn.sigmoid(0.7 * z[9])
+        own = named(z, self.parameter_shapes(window))
+        pair = self._humps(own, jnp.array([0.25, 0.75]), window)
+        steepness = self.steepness / window.days * jnp.exp(self.steepness_sd * own["steepness"])
+        midpoint = window.days * jax.nn.sigmoid(self.midpoint_sd * own["midpoint"])
         return SigmoidPair(pair.mass, pair.scale, pair.shape, pair.onset, steepness, midpoint)

@@ -1,19 +1,24 @@
 """Mixtures of three-parameter Weibull densities, with the default and the printed priors."""
 
-from typing import ClassVar
+import dataclasses
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special, stats
-from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from epijax.checks import check_whole
 from epijax.curves.base import Curve
-from epijax.curves.prior import CurvePrior, Window
+from epijax.curves.prior import CurvePrior
+from epijax.parts import Parameters, Scale, Shapes, Window, named, scale, traced
 
 # Stands for log 0. It is finite, so that sums and gradients stay finite too.
 _LOG_ZERO = -1e30
+# A change of variables that brings the printed priors near standard normal. It moves no density.
+_CENTRES, _WIDTHS = np.array([[40, 3, 2, 2], [0.3, 0.4, 1, 0.7]])[:, :, None]
 
 
 class WeibullMixture(Curve):
@@ -46,38 +51,66 @@ class WeibullMixture(Curve):
         return sum(others, first)
 
 
-def humps(
-    z: Float[Array, "4 component"], place: Float[ArrayLike, " component"], window: Window
-) -> WeibullMixture:
-    """Weibull components from standard normals for peak, width, onset and height.
+class _HumpsPrior(CurvePrior):
+    """Log-normal priors on each component's peak, width, onset and height.
 
-    `place` is where each peak is expected, as a share of the window. These four are nearly
-    independent in the posterior, as mass, scale, shape and onset are not.
+    These four are nearly independent in the posterior, as mass, scale, shape and onset are not.
+    Each `_sd` is the standard deviation of a log.
     """
-    peak = window.days * place * jnp.exp(0.8 * z[0])
-    width = 0.35 * jnp.sqrt(peak * window.days * place) * jnp.exp(0.7 * z[1])
-    # Growth is unbounded at the onset, so that stays at least a day before the first report.
-    onset = -1 - 8 * jnp.exp(z[2])
-    rise = peak - onset
-    shape = 0.5 + jnp.sqrt(0.25 + (rise / width) ** 2)
-    scale = rise * (1 - 1 / shape) ** (-1 / shape)
-    # The height of a peak beyond the data is unknown, so take it at a day that the data pins.
-    pinned = (peak**-4.0 + window.days**-4.0) ** -0.25
-    log_age = jnp.log((pinned - onset) / scale)
-    log_unit = jnp.log(shape / scale) + (shape - 1) * log_age - jnp.exp(shape * log_age)
-    mass = window.level * jnp.exp(1.2 * z[3] - jnp.maximum(log_unit, -300.0))
-    return WeibullMixture(mass, scale, shape, onset)
+
+    peak_sd: Scale = scale(0.8)
+    #: The median width, as a share of the days to the peak.
+    width: Scale = scale(0.35)
+    width_sd: Scale = scale(0.7)
+    #: The median of the days by which the onset precedes the eve of the window.
+    onset: Scale = scale(8.0)
+    onset_sd: Scale = scale(1.0)
+    height_sd: Scale = scale(1.2)
+
+    def _hump_shapes(self, count: int) -> Shapes:
+        return dict.fromkeys(("peak", "width", "onset", "height"), (count,))
+
+    def _humps(
+        self, own: Parameters, place: Float[ArrayLike, " component"], window: Window
+    ) -> WeibullMixture:
+        """`place` is where each peak is expected, as a share of the window."""
+        peak = window.days * place * jnp.exp(self.peak_sd * own["peak"])
+        width = self.width * jnp.sqrt(peak * window.days * place)
+        width *= jnp.exp(self.width_sd * own["width"])
+        # Growth is unbounded at the onset, so that stays at least a day before the first report.
+        onset = -1 - self.onset * jnp.exp(self.onset_sd * own["onset"])
+        rise = peak - onset
+        shape = 0.5 + jnp.sqrt(0.25 + (rise / width) ** 2)
+        scale = rise * (1 - 1 / shape) ** (-1 / shape)
+        # The height of a peak beyond the data is unknown, so take it at a day that the data pins.
+        pinned = (peak**-4.0 + window.days**-4.0) ** -0.25
+        log_age = jnp.log((pinned - onset) / scale)
+        log_unit = jnp.log(shape / scale) + (shape - 1) * log_age - jnp.exp(shape * log_age)
+        log_mass = self.height_sd * own["height"] - jnp.maximum(log_unit, -300.0)
+        return WeibullMixture(window.level * jnp.exp(log_mass), scale, shape, onset)
 
 
 class _MixturePrior(CurvePrior):
-    """`components` of the `slots` are in use, so one compiled graph serves every count."""
+    """A mixture of `components`. Priors that are given the same `slots` share a compiled graph."""
 
-    components: Int[ArrayLike, ""]
     slots: int = eqx.field(static=True)
+    # 1 for each slot that holds a component; None if `slots` was not given.
+    _filled: Float[ArrayLike, " slot"] | None
 
-    def __init__(self, components: int = 2, slots: int | None = None) -> None:
-        self.components = components
-        self.slots = slots or components
+    def __init__(self, components: int = 2, slots: int | None = None, **scales: Any) -> None:
+        self.slots = check_whole("components" if slots is None else "slots", slots or components, 1)
+        self._filled = None if slots is None else 1.0 * (np.arange(slots) < components)
+        for field in dataclasses.fields(self):
+            if field.kw_only:
+                setattr(self, field.name, scales.pop(field.name, field.default))
+        if scales:
+            raise TypeError(f"{type(self).__name__} has no setting {next(iter(scales))!r}.")
+
+    @property
+    def components(self) -> Any:
+        if self._filled is None:
+            return self.slots
+        return self._used().sum() if traced(self._filled) else int(self._used().sum())
 
     def size(self, window: Window) -> int:
         return 4 * self.slots
@@ -85,18 +118,21 @@ class _MixturePrior(CurvePrior):
     def trim(self, curves: WeibullMixture, window: Window) -> WeibullMixture:
         return jax.tree.map(lambda leaf: leaf[..., : self.components], curves)
 
-    def _used(self) -> Array:
-        return jnp.arange(self.slots) < self.components
+    def _used(self) -> Any:
+        return np.ones(self.slots, bool) if self._filled is None else self._filled > 0
 
 
-class WeibullPrior(_MixturePrior):
+class WeibullPrior(_MixturePrior, _HumpsPrior):
     """Weak priors scaled to the window's length and level, with the peaks staggered."""
 
     name: ClassVar[str] = "weibull"
 
+    def parameter_shapes(self, window: Window) -> Shapes:
+        return self._hump_shapes(self.slots)
+
     def curve(self, z: Float[Array, " size"], window: Window) -> WeibullMixture:
         place = (jnp.arange(self.slots) + 0.5) / self.components
-        curve = humps(z.reshape(4, self.slots), place, window)
+        curve = self._humps(named(z, self.parameter_shapes(window)), place, window)
         return eqx.tree_at(lambda c: c.mass, curve, jnp.where(self._used(), curve.mass, 0.0))
 
 
@@ -109,40 +145,49 @@ class PaperWeibullPrior(_MixturePrior):
 
     name: ClassVar[str] = "weibull"
 
+    #: The means of the gamma priors, of rate 1, on each component's scale and shape.
+    mean_scale: Scale = scale(40.0)
+    mean_shape: Scale = scale(4.0)
+    onset_sd: Scale = scale(10**0.5)
+    #: Of the Dirichlet prior on the components' weights.
+    concentration: Scale = scale(2.0)
+
+    def parameter_shapes(self, window: Window) -> Shapes:
+        return dict.fromkeys(("scale", "shape", "onset", "weight"), (self.slots,))
+
     def starts(
         self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
     ) -> Float[np.ndarray, "start size"]:
         # These priors ignore the data's length, so the best mode is often far out in their tails.
         return 2 * rng.normal(size=(48, self.size(window)))
 
-    def _parts(self, z: Float[Array, " size"]) -> tuple[Array, Array, Array, Array]:
-        z = z.reshape(4, self.slots)
-        share = 2 * jnp.exp(0.7 * z[3])
-        return 40 * jnp.exp(0.3 * z[0]), 3 * jnp.exp(0.4 * z[1]), 2 * jnp.exp(z[2]), share
+    def _natural(self, z: Float[Array, " size"]) -> Float[Array, "4 slot"]:
+        """The scales, the shapes, the days from the onsets to the window's eve, and the weights."""
+        return _CENTRES * jnp.exp(_WIDTHS * z.reshape(4, self.slots))
 
     def curve(self, z: Float[Array, " size"], window: Window) -> WeibullMixture:
-        scale, shape, lead, share = self._parts(z)
-        mass = window.level * window.days * share / (2 * self.components)
+        scale, shape, lead, share = self._natural(z)
+        mass = window.level * window.days * share / (self.concentration * self.components)
         return WeibullMixture(jnp.where(self._used(), mass, 0.0), scale, shape, -1 - lead)
 
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
-        scale, shape, lead, share = self._parts(z)
-        # Independent Gamma(2) shares are Dirichlet(2, ..., 2) weights times a free total.
+        scale, shape, lead, share = natural = self._natural(z)
+        # Independent gamma shares are Dirichlet weights times a free total.
         density = (
-            stats.gamma.logpdf(scale, 40.0)
-            + stats.gamma.logpdf(shape, 4.0)
-            + stats.norm.logpdf(1 + lead, scale=10**0.5)
-            - special.log_ndtr(-(10**-0.5))
-            + stats.gamma.logpdf(share, 2.0)
+            stats.gamma.logpdf(scale, self.mean_scale)
+            + stats.gamma.logpdf(shape, self.mean_shape)
+            + stats.norm.logpdf(1 + lead, scale=self.onset_sd)
+            - special.log_ndtr(-1 / jnp.asarray(self.onset_sd))
+            + stats.gamma.logpdf(share, self.concentration)
         )
-        jacobian = jnp.log(0.3 * scale * 0.4 * shape * lead * 0.7 * share)
+        jacobian = jnp.log(_WIDTHS * natural).sum(0)
         spare = stats.norm.logpdf(z.reshape(4, self.slots)).sum(0)
         return jnp.where(self._used(), density + jacobian, spare).sum()
 
     def sample(self, window: Window, *, key: PRNGKeyArray) -> Float[Array, " size"]:
-        keys, shape = jax.random.split(key, 3), (self.slots,)
-        gammas = jax.random.gamma(keys[0], jnp.array([[40.0], [4.0], [2.0]]), (3, *shape))
-        lead = 10**0.5 * jax.random.truncated_normal(keys[1], 10**-0.5, jnp.inf, shape) - 1
-        parts = jnp.stack([gammas[0] / 40, gammas[1] / 3, lead / 2, gammas[2] / 2])
-        z = jnp.log(parts) / jnp.array([[0.3], [0.4], [1.0], [0.7]])
+        keys, slots, sd = jax.random.split(key, 3), (self.slots,), self.onset_sd
+        means = jnp.array([self.mean_scale, self.mean_shape, self.concentration])
+        scale, shape, share = jax.random.gamma(keys[0], means[:, None], (3, *slots))
+        lead = sd * jax.random.truncated_normal(keys[1], 1 / sd, jnp.inf, slots) - 1
+        z = jnp.log(jnp.stack([scale, shape, lead, share]) / _CENTRES) / _WIDTHS
         return jnp.where(self._used(), z, jax.random.normal(keys[2], z.shape)).ravel()

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,16 +21,19 @@ from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.backends.cluster import on_cluster
 from epijax.fitting.backends.devices import BACKENDS, Devices, on_devices
 from epijax.fitting.backends.threads import as_finished, cores
-from epijax.fitting.job import Job
-from epijax.fitting.pooling.plan import Plan
+from epijax.fitting.job import Job, led_by
+from epijax.fitting.keywords import settings_for
+from epijax.fitting.pooling.plan import pooled_jobs, ready
 from epijax.fitting.procedure import region_procedure
 from epijax.lags import Lag
+from epijax.model import Model
 from epijax.observations.delays import with_completeness
 from epijax.progress import Report, reporter
 from epijax.results.fit import Fit
 from epijax.results.region_fit import RegionFit
 from epijax.results.settings import Settings
-from epijax.results.store.folder import Store, claim, fingerprint
+from epijax.results.store.fingerprints import Fingerprints
+from epijax.results.store.folder import Store, claim
 
 T = TypeVar("T")
 
@@ -41,6 +44,7 @@ def fit(
     *,
     start: Any = None,
     end: Any = None,
+    model: Model | None = None,
     threshold: float = 25,
     curve: str | CurvePrior = "auto",
     components: int | None = None,
@@ -71,6 +75,8 @@ def fit(
 
     Args:
         counts: from `epijax.read`; or a Series, a DataFrame, an array or a mapping of those.
+        model: an `epijax.Model`. Without it, the keywords from `curve` to `regimes`, `disease`,
+            `lags`, `generation_interval` and `pool` build one.
         curve: "auto", "weibull", "sigmoid", "erf", "spline", or a `CurvePrior` of your own.
         components: of a Weibull mixture; by default the criterion chooses.
         criterion: "bic", or "evidence", which is the default for `curve="weibull"` with no preset.
@@ -88,7 +94,7 @@ def fit(
         holidays: a country's code, such as "GB", on whose holidays reporting slows.
         pool: let the regions of each group learn from each other. Groups get rows of their own.
         precision: "float32" or "float64", of the log density while sampling. By default float32
-            for the spline, and float64 for other curves and the preset. Results are float64.
+            for the spline with the default noise, and else float64. Results are float64.
         workers: threads; by default one a core.
         backend: "threads", or "vmap" for `chunk` regions at a time across all devices. "auto"
             takes "vmap" if there is an accelerator.
@@ -99,8 +105,9 @@ def fit(
         progress: True for a bar, or a function of (regions done, in all, the latest's name).
     """
     counts = as_counts(counts)
-    settings = Settings.of(
+    settings = settings_for(
         counts.signals,
+        model=model,
         threshold=threshold,
         curve=curve,
         components=components,
@@ -120,7 +127,7 @@ def fit(
         pool=pool,
         precision=precision,
     )
-    counts = counts.select(regions, start=start, end=end)
+    counts = prepared(counts.select(regions, start=start, end=end), settings)
     return fit_with(counts, settings, workers, backend, chunk, filter, client, out, progress)
 
 
@@ -135,7 +142,7 @@ def fit_with(
     out: str | Path | None = None,
     progress: Report | bool | None = None,
 ) -> Fit:
-    """As `fit`, with the settings already checked."""
+    """As `fit`, with the counts `prepared` and the settings checked."""
     threads = cores() if workers is None else check_whole("workers", workers, 1, 1024)
     devices = _devices(threads, backend, chunk, filter, client)
 
@@ -144,10 +151,15 @@ def fit_with(
             return on_cluster(jobs, settings, client)
         return _finished((region_procedure(job, settings) for job in jobs), devices, threads)
 
-    counts = prepared(counts, settings)
-    result = Fit({}, settings, counts.source, counts.simulated, counts.digest())
-    plan = Plan(counts, settings, partial(_finished, devices=devices, threads=threads))
-    planned = {one.name: (one, others) for one, others in plan.regions()}
+    model = settings.model_for(counts.signals)
+    result = Fit({}, settings, counts.source, counts.simulated, counts.digest(), model)
+    # Under keywords, each region's own signals say what is fitted.
+    model_of = cache(lambda signals: settings.model_for(signals))
+    if settings.pool:
+        families = pooled_jobs(counts, model_of)
+    else:
+        families = [[Job(one, model_of((*one.signals,)))] for one in counts.values()]
+    planned = {job.name: job for family in families for job in family}
     found: dict[str, RegionFit] = {}
     with ExitStack() as stack:
         # The matrices are tiny, and the regions already fill the cores.
@@ -155,12 +167,13 @@ def fit_with(
         progress = stack.enter_context(reporter(progress, "Fitting"))
         store = None
         if out is not None:
-            marks = {
-                name: fingerprint(one, settings, rest) for name, (one, rest) in planned.items()
-            }
+            mark = Fingerprints(settings, model)
+            marks = {name: mark(job.counts, job.depends_on) for name, job in planned.items()}
             store = Store.begin(stack.enter_context(claim(out)), marks, result._about())
         todo = {name for name in planned if store is None or not store.reusable(name)}
-        for done, region in enumerate(run(plan.jobs(todo)), len(planned) - len(todo) + 1):
+        locally = partial(_finished, devices=devices, threads=threads)
+        jobs = (job for family in families for job in ready(family, todo, settings, locally))
+        for done, region in enumerate(run(jobs), len(planned) - len(todo) + 1):
             if store is None:
                 found[region.name] = region
             else:
@@ -174,14 +187,17 @@ def fit_with(
 
 
 def prepared(counts: Counts, settings: Settings) -> Counts:
-    """With each report's completeness in place of the versions that it was learned from."""
+    """Led by the model's main signal, and with each report's completeness in place of versions."""
     delay = settings.reporting_delay and np.asarray(settings.reporting_delay.probabilities)
     counts = with_completeness(counts, delay, settings.max_delay)
 
     def bare(one: RegionCounts) -> RegionCounts:
         return replace(one, versions=None, others=tuple(map(bare, one.others)))
 
-    return replace(counts, series={name: bare(one) for name, one in counts.items()})
+    def led(one: RegionCounts) -> RegionCounts:
+        return one if settings.model is None else led_by(one, settings.model.main)
+
+    return replace(counts, series={name: led(bare(one)) for name, one in counts.items()})
 
 
 def _finished(

@@ -8,14 +8,12 @@ from jaxtyping import Array, Float
 
 from epijax.compilation import compiled
 from epijax.compilation.calls import Procedure, whole
-from epijax.curves import CurvePrior, ErfPrior, PaperWeibullPrior, SigmoidPrior, WeibullPrior
+from epijax.curves import CurveChoice
 from epijax.fitting.problem import Problem
 from epijax.model.posterior import Posterior, grid
-from epijax.results.flags import supported_days
 from epijax.sampling.geometry import laplace_draws
 from epijax.sampling.mode import Mode
 
-_PRIORS: dict[str, CurvePrior] = {"sigmoid": SigmoidPrior(), "erf": ErfPrior()}
 _LONGEST_WEIBULL = 365
 _MOST_WAVES = 2
 # A mixture's band is narrow, so it needs a log Bayes factor of _CLEAR over the spline. However
@@ -40,74 +38,61 @@ class _Outline(NamedTuple):
 
 @compiled
 def _outline(posterior: Posterior, z: Float[Array, "draw size"]) -> _Outline:
-    growth = jax.vmap(lambda z: posterior.parts(z)[0].growth(grid(posterior.window)))(z)
-    falling = (growth[:, -1] < 0).mean()
-    return _Outline(growth.mean(axis=0), growth.std(axis=0), falling, posterior.parts(z[0])[2])
+    days = grid(posterior.window)
+    growth = jax.vmap(lambda z: posterior.curve(posterior.named(z)).growth(days))(z)
+    falling, log_prior = (growth[:, -1] < 0).mean(), posterior.log_prior(posterior.named(z[0]))
+    return _Outline(growth.mean(axis=0), growth.std(axis=0), falling, log_prior)
 
 
-def named_mode(problem: Problem, rng: np.random.Generator) -> Procedure[Mode]:
-    """The mode of the curve that the settings name. "auto" starts from the spline."""
-    curve, paper = problem.settings.curve, problem.settings.paper
-    if isinstance(curve, CurvePrior):
-        return problem.mode(curve, rng)
-    if curve == "weibull" or (curve == "auto" and paper):
-        return best_mixture(problem, 2 if paper else 3, rng)
-    return problem.mode(_PRIORS.get(curve, problem.spline), rng)
+def first_mode(problem: Problem) -> Procedure[Mode[Posterior]]:
+    """Of the model's curve. A choice starts from its spline, if it has one."""
+    choice = problem.model.curve
+    if isinstance(choice, CurveChoice) and choice.spline is None:
+        return _best_mixture(problem, choice)
+    return problem.mode()
 
 
-def best_mixture(problem: Problem, most: int, rng: np.random.Generator) -> Procedure[Mode]:
-    """The Weibull mixture of up to `most` components that the settings' criterion prefers."""
-    settings = problem.settings
-    family = PaperWeibullPrior if settings.paper else WeibullPrior
-
-    def scored(count: int) -> Procedure[tuple[Mode, float]]:
-        # One and two components, the usual answers, share a compiled graph.
-        mode = yield from problem.mode(family(count, slots=max(2, count)), rng)
-        return mode, (yield from _bic(mode, 4 * count))
-
-    best, best_bic = yield from scored(settings.components or 1)
-    for count in () if settings.components else range(2, most + 1):
-        mode, bic = yield from scored(count)
+def _best_mixture(problem: Problem, choice: CurveChoice) -> Procedure[Mode[Posterior]]:
+    best, best_bic = None, np.inf
+    for prior in choice.mixtures:
+        mode = yield from problem.with_curve(prior).mode()
+        bic = yield from _bic(mode, 4 * (prior.slots - prior.components))
         better = bic < best_bic
-        if settings.criterion == "evidence":
+        if best and choice.criterion == "evidence":
             gain = mode.log_evidence - best.log_evidence
             # A third component that BIC does not support is too vague for Laplace's method.
-            better = gain > -_CLEARLY_AGAINST if count == 2 else gain > 0 and better
-        if not better:
-            break
+            better = gain > -_CLEARLY_AGAINST if prior.components == 2 else gain > 0 and better
+        if best and not better:
+            return best
         best, best_bic = mode, bic
-    return best
+    return mode
 
 
-def _bic(mode: Mode, curve_parameters: int) -> Procedure[float]:
+def _bic(mode: Mode[Posterior], spare_parameters: int) -> Procedure[float]:
     posterior = mode.density
-    log_likelihood = -mode.potential - float(
-        (yield whole(_outline, posterior, mode.z[None])).log_prior
-    )
-    parameters = curve_parameters + posterior.size - posterior.curve_size
-    reports = sum(np.count_nonzero(signal.reports.span) for signal in posterior.signals)
-    return parameters * np.log(reports) - 2 * log_likelihood
+    log_prior = float((yield whole(_outline, posterior, mode.z[None])).log_prior)
+    reports = sum(np.count_nonzero(one.span) for one in posterior.observations.reports.values())
+    return (posterior.size - spare_parameters) * np.log(reports) + 2 * (mode.potential + log_prior)
 
 
 def choose(
-    spline: Mode, problem: Problem, rng: np.random.Generator
-) -> Procedure[tuple[Mode | None, str]]:
+    spline: Mode[Posterior], problem: Problem, choice: CurveChoice
+) -> Procedure[tuple[Mode[Posterior] | None, str]]:
     """The Weibull mixture if it describes the data as well as the spline does, or why not.
 
     The cheapest tests come first, so that most long series never compile a mixture.
     """
-    if problem.lags:
-        return None, "the default with lags"
     if problem.observed[0].days > _LONGEST_WEIBULL:
         return None, "the series is longer than a year"
-    if not supported_days(problem.observed, [0])[-1]:
+    if not problem.supported[-1]:
         return None, "too few recent counts to test a Weibull mixture's tail"
+    rng = problem.rng("choice")
     flexible = yield whole(_outline, spline.density, laplace_draws(spline, 500, rng))
     if _waves(flexible) > _MOST_WAVES:
         return None, "the series has more than two waves"
     if flexible.falling < _SURELY_FALLING:
         return None, "a Weibull mixture must come down, and the counts may not be falling"
-    mixture = yield from best_mixture(problem, _MOST_WAVES, rng)
+    mixture = yield from _best_mixture(problem, choice)
     advantage = mixture.log_evidence - spline.log_evidence
     if advantage < _CLEAR:
         return None, "a Weibull mixture does not describe the data clearly better"

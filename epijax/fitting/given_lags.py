@@ -3,20 +3,15 @@
 import csv
 import difflib
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from pathlib import Path
 from typing import Any
-
-import equinox as eqx
-import numpy as np
-import scipy  # loads scipy.optimize, which is slow to import, on first use
 
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.lags import Lag
 from epijax.lags.diseases import DISEASES, published
-from epijax.lags.lag import LONGEST
-from epijax.lags.renewal import stretched
+from epijax.lags.interval import from_day_1
+from epijax.lags.lag import LONGEST, as_lag
 
 _FAMILIES = {"gamma": Lag.gamma, "lognormal": Lag.lognormal, "weibull": Lag.weibull}
 _FORMS = (
@@ -69,39 +64,18 @@ def _from_file(path: Path) -> Lag:
     return Lag([chances.get(day, 0.0) for day in days], source=path.name)
 
 
-def as_lag(given: Any, what: str) -> Lag:
-    """A `Lag` from any of its forms. `what` names it in errors."""
+def given_lag(given: Any, what: str) -> Lag:
+    """A `Lag` from any of its forms, text and files included. `what` names it in errors."""
+    if not isinstance(given, str | Path):
+        return as_lag(given, what)
     try:
-        if isinstance(given, str | Path):
-            return parse_lag(str(given))
-        if isinstance(given, Integral):
-            return Lag.fixed(int(given))
-        return given if isinstance(given, Lag) else Lag(given)
+        return parse_lag(str(given))
     except InputError as error:
         raise InputError(f"{what}: {error.text}") from None
 
 
 def as_interval(given: Any) -> Lag:
-    """A generation interval, in which nobody infects another on the day of their own infection.
-
-    What a continuous distribution rounds to day 0 goes to day 1, and its mean is then restored.
-    """
-    lag = as_lag(given, "The generation interval")
-    chances = np.array(lag.probabilities, dtype=float)
-    if not chances[0]:
-        return lag
-    if not lag.family or lag.mean <= 1.1:
-        raise InputError(
-            f"A generation interval is at least a day, but this one gives day 0 a probability of "
-            f"{chances[0]:.3g}. Start its probabilities with 0, and keep its mean above 1.1 days."
-        )
-    chances[:2] = 0, chances[:2].sum()
-    days = np.arange(len(chances))
-    factor = scipy.optimize.brentq(
-        lambda x: stretched(chances, float(x)) @ days - lag.mean, -3, 0.1
-    )
-    chances = np.asarray(stretched(chances, float(factor)))
-    return Lag(chances, mean_sd=lag.mean_sd, source=lag.source, family=lag.family)
+    return from_day_1(given_lag(given, "The generation interval"))
 
 
 def disease_name(disease: Any) -> str:
@@ -132,7 +106,7 @@ def timing(
                 f"There is a lag for {quote(name)}, but the data hold {listing(signals)}. Read "
                 "that signal with --signal, or leave its lag out."
             )
-        found[name or signals[0]] = as_lag(lag, f"The lag of {name or signals[0]}")
+        found[name or signals[0]] = given_lag(lag, f"The lag of {name or signals[0]}")
     if found and (missing := [name for name in signals if name not in found]):
         why = f"{disease} has lags for {listing(found)} only" if disease else "others have one"
         raise InputError(
@@ -141,15 +115,3 @@ def timing(
         )
     chosen = usual_interval if interval is None else as_interval(interval)
     return {name: found[name] for name in signals if found}, chosen
-
-
-def lag_record(lag: Lag) -> dict[str, Any]:
-    """As plain data."""
-    return vars(lag) | {"probabilities": np.asarray(lag.probabilities).tolist()}
-
-
-def lag_from(record: dict[str, Any]) -> Lag:
-    """Bit for bit as it was stored."""
-    return eqx.tree_at(
-        lambda lag: lag.probabilities, Lag(**record), np.array(record["probabilities"])
-    )

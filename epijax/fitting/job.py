@@ -1,13 +1,13 @@
 """One region to fit, with all that it takes from its group: a lane needs nothing else."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Bool, Float
 
-from epijax.curves import Spline
-from epijax.curves.pooled import DeviationPrior
 from epijax.data import RegionCounts
+from epijax.model import Model
+from epijax.sampling.diagnostics import Diagnostics
 
 # `borrowed` is the share of a change in the others' growth over these days that a member follows.
 _RECENT_DAYS = 28
@@ -17,33 +17,51 @@ _RECENT_DAYS = 28
 class Borrowing:
     #: The group's first and last day, counted from 1970-01-01.
     window: tuple[int, int]
-    prior: DeviationPrior
-    #: Draws of the group's curve, less their mean, about which the member is fitted.
-    errors: Float[np.ndarray, "draw coefficient"]
-    #: How the member's coefficients move with the group's.
-    response: Float[np.ndarray, "coefficient coefficient"]
-    #: How the group's move with the other members'. It is less than wholly, by this one's weight.
-    sway: Float[np.ndarray, "coefficient coefficient"]
+    #: Draws of what the group shares, less their mean, about which the member is fitted.
+    errors: Float[np.ndarray, "draw shared"]
+    #: How the member's parameters move with those.
+    response: Float[np.ndarray, "size shared"]
+    #: How its curve moves with the other members', and the day of each coefficient.
+    following: Float[np.ndarray, "coefficient coefficient"]
+    knots: Float[np.ndarray, " coefficient"]
     #: The days on which the group has enough counts to support an Rt.
     supported: Bool[np.ndarray, " day"]
+    #: Of the draws of what the group shares.
+    diagnostics: Diagnostics
     start: Float[np.ndarray, " size"] | None
 
-    def carried(self, curves: Spline) -> Spline:
-        """The member's draws, each moved as one draw of the group's curve would move it."""
-        moves = np.resize(self.errors @ self.response.T, curves.coefficients.shape)
-        return Spline(curves.coefficients + moves, curves.spacing)
+    def carried(self, z: Float[np.ndarray, "chain draw size"]) -> np.ndarray:
+        """The member's draws, each moved as one of the group's draws would move it."""
+        return z + np.resize(self.errors @ self.response.T, z.shape)
 
     def share(self, today: int) -> float:
-        centres = (np.arange(len(self.response)) - 2) * self.prior.spacing
-        change = np.maximum(centres - today + _RECENT_DAYS, 0)
-        slopes = np.gradient(self.response @ self.sway @ change, centres)
-        return float(np.clip(np.interp(today, centres, slopes), 0, 1))
+        change = np.maximum(self.knots - today + _RECENT_DAYS, 0)
+        slopes = np.gradient(self.following @ change, self.knots)
+        return float(np.clip(np.interp(today, self.knots, slopes), 0, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
     counts: RegionCounts
+    model: Model
     group: str | None = None
     is_group: bool = False
+    #: The digest of the other data that the fit depends on.
+    depends_on: str = ""
     borrowing: Borrowing | None = None
     note: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.counts.name
+
+
+def led_by(counts: RegionCounts, signal: str) -> RegionCounts:
+    """With this signal as the main one. A region that lacks it gets one with no reports."""
+    if counts.signal == signal:
+        return counts
+    others, none = counts.signals, slice(0)
+    empty = RegionCounts(counts.name, counts.first[none], counts.last[none], counts.count[none])
+    main = others.pop(signal, replace(empty, signal=signal))
+    about = {name: getattr(counts, name) for name in ("name", "population", "group")}
+    return replace(main, **about, others=tuple(others.values()))  # type: ignore[arg-type]

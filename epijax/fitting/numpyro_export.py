@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,24 +14,23 @@ from numpyro import distributions
 
 from epijax.checks import check_whole
 from epijax.compartments import SIR
-from epijax.compartments.interval import IMPLIED_DAYS, implied_interval
 from epijax.compilation.calls import run_here
 from epijax.curves import Curve, CurvePrior, Window
 from epijax.data import RegionCounts, as_counts
 from epijax.errors import InputError
 from epijax.fitting.batch import prepared
-from epijax.fitting.curve_choice import named_mode
+from epijax.fitting.curve_choice import first_mode
+from epijax.fitting.keywords import settings_for
 from epijax.fitting.problem import Problem
-from epijax.fitting.procedure import seeded
-from epijax.lags import renewal_rt
+from epijax.model.rt import rt_by_day
 from epijax.noise import Noise, Reports
 from epijax.observations.screening import TooFewCountsError
-from epijax.results.settings import Settings
+from epijax.parts import vector
 from epijax.sampling.geometry import whiten
 
 _MODEL_SETTINGS = (
-    *("threshold", "curve", "components", "criterion", "preset", "regimes", "disease", "lags"),
-    *("generation_interval", "reporting_delay", "max_delay", "exclude", "holidays"),
+    *("model", "threshold", "curve", "components", "criterion", "preset", "regimes", "disease"),
+    *("lags", "generation_interval", "reporting_delay", "max_delay", "exclude", "holidays"),
 )
 
 
@@ -75,9 +75,10 @@ def _problem(region: Any, settings: dict[str, Any]) -> Problem:
         raise InputError(f"A model is of one region, not {len(counts)}: pass counts[name].")
     for name in settings.keys() - set(_MODEL_SETTINGS):
         raise InputError(f"{name} is not a setting of the model: {', '.join(_MODEL_SETTINGS)} are.")
-    chosen = Settings.of(counts.signals, **settings)
+    chosen = settings_for(counts.signals, **settings)
+    (one,) = prepared(counts, chosen).values()
     try:
-        return Problem.of(next(iter(prepared(counts, chosen).values())), chosen)
+        return Problem.of(one, chosen.model_for(counts.signals), chosen)
     except TooFewCountsError as error:
         raise InputError(str(error)) from None
 
@@ -86,14 +87,15 @@ def numpyro_model(region: RegionCounts, **settings: Any) -> Callable[[], None]:
     """One region's whole model, as a function of no arguments. `settings` are those of `fit`.
 
     The one latent site, `z`, holds every parameter, whitened at the posterior's mode so that
-    stock samplers and guides do well. The deterministic sites are `incidence`, `growth_rate` and
-    `rt` by day, and for each signal `daily_SIGNAL` and its noise's parameters. The reports are the
-    observed sites, named by signal. The function's `dates` are those of the days. Use float64.
+    stock samplers and guides do well. The deterministic sites are each parameter under its name;
+    `incidence`, `growth_rate` and `rt` by day; and for each signal `daily_SIGNAL` and its noise's
+    fields. The reports are the observed sites, named by signal. The function's `dates` are those of
+    the days. Use float64.
     """
     problem = _problem(region, settings)
-    mode = run_here(named_mode(problem, seeded(0, problem.observed[0].count)))
+    mode = run_here(first_mode(problem))
     posterior, geometry = mode.density, whiten(mode)
-    interval, days = problem.settings.generation_interval, problem.observed[0].days
+    days = problem.observed[0].days
     linear = (
         geometry.scale if geometry.funnel is None else geometry.funnel.directions @ geometry.scale
     )
@@ -101,32 +103,31 @@ def numpyro_model(region: RegionCounts, **settings: Any) -> Callable[[], None]:
 
     def log_prior(v: Array) -> Array:
         z, log_jacobian = geometry(v)
-        return posterior.parts(z)[2] + log_jacobian + log_volume
+        return posterior.log_prior(posterior.named(z)) + log_jacobian + log_volume
 
     def draw(key: PRNGKeyArray) -> Array:
-        return geometry.inverse(posterior.sample_prior(key=key))
+        return geometry.inverse(vector(posterior.sample_prior(key=key), posterior.shapes))
 
     def model() -> None:
         v = numpyro.sample("z", _Given(posterior.size, log_prior, draw))
-        curve, reportings, _ = posterior.parts(geometry(jnp.asarray(v))[0])
-        daily = curve.daily(posterior.window.padded_days)
-        growth = curve.growth(np.arange(days, dtype=float))
-        sites = {"incidence": daily[:days], "growth_rate": growth}
-        if interval is not None:
-            sites["rt"] = renewal_rt(daily, interval.probabilities)[:days]
-        elif problem.lags:
-            sites["rt"] = renewal_rt(daily, implied_interval(SIR(), IMPLIED_DAYS))[:days]
-        else:
-            sites["rt"] = SIR().rt(growth[None])
-        for one, signal, reporting in zip(
-            problem.observed, posterior.signals, reportings, strict=True
-        ):
-            expected, count = signal.expected(daily, reporting), len(one.count)
-            sites[f"daily_{one.signal}"] = expected[:days]
-            suffix = f"_{one.signal}" * (one is not problem.observed[0])
-            sites |= {name + suffix: value for name, value in vars(reporting.noise).items()}
-            given = _reports(reporting.noise, expected, signal.reports, count)
-            numpyro.sample(one.signal, given, obs=np.asarray(signal.reports.count)[:count])
+        parameters = posterior.named(geometry(jnp.asarray(v))[0])
+        curve, noises = posterior.curve(parameters), posterior.noises(parameters)
+        infections, t = posterior.infections(curve, parameters), jnp.arange(days, dtype=float)
+        sites = parameters | {
+            "incidence": infections.incidence(t),
+            "growth_rate": infections.growth(t),
+            "rt": rt_by_day(infections, posterior.observer(parameters), SIR(), t),
+        }
+        reported = posterior.reported(curve, parameters)
+        for one in problem.observed:
+            name, count = one.signal, len(one.count)
+            sites[f"daily_{name}"] = reported[name][:days]
+            suffix = f"_{name}" * (one is not problem.observed[0])
+            fields = vars(noises[name]).items()
+            sites |= {key + suffix: value for key, value in fields if eqx.is_array(value)}
+            reports = posterior.observations.reports[name]
+            given = _reports(noises[name], reported[name], reports, count)
+            numpyro.sample(name, given, obs=np.asarray(reports.count)[:count])
         for name, value in sites.items():
             numpyro.deterministic(name, value)
 

@@ -1,48 +1,60 @@
-"""One region under one set of settings: its observations, and its posterior for any curve."""
+"""One region under one model: its screened reports, and its posterior for any curve."""
 
-from dataclasses import dataclass
+import hashlib
+import zlib
+from dataclasses import dataclass, replace
 
 import numpy as np
+from jaxtyping import Bool
 
 from epijax.compilation.calls import Procedure
-from epijax.curves import CurvePrior, SplinePrior
-from epijax.curves.spline import InfectionsPrior
+from epijax.curves import CurvePrior
 from epijax.data import RegionCounts
-from epijax.data.text import listing
-from epijax.lags import Lag
+from epijax.model import Model
 from epijax.model.posterior import Posterior
 from epijax.observations.calendar import holidays_in
 from epijax.observations.screened import Screened
-from epijax.observations.screening import DAILY_WITH_LAGS, Account, Screen, observe
-from epijax.results.flags import Flag, screening_flags
-from epijax.results.sampled import lead_of
+from epijax.observations.screening import Account, Screen, screened
+from epijax.observations.support import supported_days
+from epijax.results.region_model import leads_of, posterior_given, set_from
 from epijax.results.settings import Settings
 from epijax.sampling.mode import Mode, find_mode
 
-_FINE_SPACING = 5
+
+def seeded(seed: int, counts: np.ndarray, *stream: int) -> np.random.Generator:
+    """Seeded by the data, so that neither a region's name nor its neighbours change its numbers."""
+    content = hashlib.sha256(counts.astype("<f8").tobytes()).digest()
+    return np.random.default_rng([seed, int.from_bytes(content), *stream])
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     counts: RegionCounts
+    #: With the priors that the region's data set.
+    model: Model
     settings: Settings
     observed: list[Screened]
     accounts: list[Account]
 
     @classmethod
     def of(
-        cls, counts: RegionCounts, settings: Settings, window: tuple[int, int] | None = None
+        cls,
+        counts: RegionCounts,
+        model: Model,
+        settings: Settings,
+        window: tuple[int, int] | None = None,
     ) -> "Problem":
         exclude = np.array(settings.exclude, "datetime64[D]").astype(int).reshape(-1, 2)
         screen = Screen(
             settings.threshold,
-            settings.paper,
-            {name: lead_of(lag) for name, lag in settings.lags.items()},
+            model.signals[model.main].noise.as_reported,
+            leads_of(model) if model.lags else {},
             exclude.tolist(),
             holidays_in(counts, settings.holidays),
             window,
         )
-        return cls(counts, settings, *observe(counts, screen))
+        observed, accounts = screened(counts, screen)
+        return cls(counts, set_from(model, observed), settings, observed, accounts)
 
     @property
     def window(self) -> tuple[int, int]:
@@ -51,39 +63,24 @@ class Problem:
         return main.origin, main.origin + main.days - 1
 
     @property
-    def lags(self) -> dict[str, Lag]:
-        """Of the signals that are fitted."""
-        given = self.settings.lags
-        return {one.signal: given[one.signal] for one in self.observed if given}
+    def supported(self) -> Bool[np.ndarray, " day"]:
+        return supported_days(self.observed, list(leads_of(self.model).values()))
 
     @property
-    def spline(self) -> SplinePrior:
-        if not self.lags:
-            return SplinePrior()
-        daily = self.observed[0].days <= DAILY_WITH_LAGS
-        return InfectionsPrior(_FINE_SPACING) if daily else InfectionsPrior()
+    def roughs(self) -> dict[str, np.ndarray]:
+        return {one.signal: one.rough for one in self.observed}
 
-    def posterior(self, prior: CurvePrior) -> Posterior:
-        settings = self.settings
-        return Posterior.of(prior, self.observed, self.lags, settings.regimes, settings.paper)
+    def rng(self, stage: str) -> np.random.Generator:
+        """Each stage has its own, so that choosing a curve changes none of that curve's draws."""
+        return seeded(self.settings.seed, self.observed[0].count, zlib.crc32(stage.encode()))
 
-    def mode(
-        self, prior: CurvePrior, rng: np.random.Generator, start: np.ndarray | None = None
-    ) -> Procedure[Mode[Posterior]]:
-        posterior = self.posterior(prior)
-        return find_mode(
-            posterior, posterior.starts(self.observed, rng) if start is None else start[None]
-        )
+    def with_curve(self, prior: CurvePrior) -> "Problem":
+        return replace(self, model=replace(self.model, curve=prior))
 
-    def flags(self) -> list[Flag]:
-        """What was done to the reports, and which signals were left out."""
-        found = [
-            flag
-            for one, account in zip(self.observed, self.accounts, strict=True)
-            for flag in screening_flags(one, account, lead_of(self.lags.get(one.signal)))
-        ]
-        fitted = {one.signal for one in self.observed}
-        if unused := [name for name in self.counts.signals if name not in fitted]:
-            why = "no reports in the window" if self.lags else "no lag; give --disease or --lag"
-            found.append(Flag("", f"Not fitted: {listing(unused)} ({why})."))
-        return found
+    def posterior(self) -> Posterior:
+        return posterior_given(self.model, self.observed)
+
+    def mode(self, start: np.ndarray | None = None) -> Procedure[Mode[Posterior]]:
+        posterior = self.posterior()
+        starts = posterior.starts(self.roughs, self.rng("mode")) if start is None else start[None]
+        return find_mode(posterior, starts)

@@ -1,6 +1,5 @@
 """Fitting one region, from its reports to its draws, status and notes."""
 
-import hashlib
 import math
 from dataclasses import replace
 
@@ -8,28 +7,33 @@ import jax
 import numpy as np
 
 from epijax.compilation.calls import Procedure, run_here
-from epijax.curves import Spline, WeibullMixture
+from epijax.curves import CurveChoice, SplinePrior, WeibullMixture
 from epijax.data import RegionCounts
 from epijax.data.text import quote
-from epijax.fitting.checks import totals
-from epijax.fitting.checks.last_days import last_days_flags
-from epijax.fitting.curve_choice import choose, named_mode
-from epijax.fitting.job import Borrowing, Job
+from epijax.fitting.checks.convergence import convergence_flags
+from epijax.fitting.checks.region import checked
+from epijax.fitting.curve_choice import choose, first_mode
+from epijax.fitting.job import Job
 from epijax.fitting.problem import Problem
-from epijax.model.posterior import Posterior, growth_on
-from epijax.model.predictive import NewReports
+from epijax.model import Drift, Infections
+from epijax.model.completeness import Completeness
+from epijax.model.delay import Delay
+from epijax.model.posterior import Posterior
+from epijax.noise import NegativeBinomialPrior
 from epijax.observations.screening import TooFewCountsError
-from epijax.results import flags
-from epijax.results.flags import Flag
+from epijax.results.flags import Flag, in_order
 from epijax.results.region_fit import RegionFit
-from epijax.results.sampled import Sampled
+from epijax.results.sampled import Sampled, growth_on
 from epijax.results.settings import Settings
 from epijax.sampling.chains import Sample, sample
+from epijax.sampling.diagnostics import interpreted
 from epijax.sampling.mode import FitError, Mode
 
 _STATISTICS = ("lp", "energy", "acceptance_rate", "n_steps", "diverging", "step_size")
 # Gradients for each draw asked for: when the spline is there to fall back on, and when not.
-_TRIAL_BUDGET, _FULL_BUDGET = 100, 600
+_TRIAL_BUDGET, FULL_BUDGET = 100, 600
+# The parts for which float32 has been shown to give the same posterior. No subclass is one.
+_FLOAT32 = (SplinePrior, Infections, NegativeBinomialPrior, Delay, Drift, Completeness)
 
 
 def fit_region(job: Job, settings: Settings) -> RegionFit:
@@ -40,8 +44,9 @@ def region_procedure(job: Job, settings: Settings) -> Procedure[RegionFit]:
     """Never raises for a region's own trouble: that becomes its status."""
     counts, borrowing = job.counts, job.borrowing
     try:
-        problem = Problem.of(counts, settings, borrowing.window if borrowing else None)
-        region = yield from _fit(problem, borrowing)
+        problem = Problem.of(counts, job.model, settings, borrowing.window if borrowing else None)
+        mode, result, remarks = yield from _sampled(problem, borrowing.start if borrowing else None)
+        region = yield from _finish(job, problem, mode.density, result, remarks)
     except TooFewCountsError as error:
         region = RegionFit(counts, "too_few_deaths", _with_notes(counts, str(error)))
     except Exception as error:
@@ -72,100 +77,70 @@ def _with_notes(counts: RegionCounts, *first: str) -> tuple[Flag, ...]:
     return tuple(Flag("", note) for note in dict.fromkeys([*first, *theirs]))
 
 
-def seeded(seed: int, counts: np.ndarray) -> np.random.Generator:
-    """Seeded by the data, so that neither a region's name nor its neighbours change its numbers."""
-    content = hashlib.sha256(counts.astype("<f8").tobytes()).digest()
-    return np.random.default_rng([seed, int.from_bytes(content)])
+def _sampled(
+    problem: Problem, start: np.ndarray | None
+) -> Procedure[tuple[Mode[Posterior], Sample, list[str]]]:
+    """The mode of the curve that is taken, its draws, and why it was."""
+    settings, choice = problem.settings, problem.model.curve
 
-
-def _fit(problem: Problem, borrowing: Borrowing | None) -> Procedure[RegionFit]:
-    settings = problem.settings
-    rng = seeded(settings.seed, problem.observed[0].count)
-
-    def sampled(mode: Mode, budget: int = _FULL_BUDGET) -> Procedure[Sample]:
-        budget = settings.budget(budget)
-        sizes = {"chains": settings.chains, "draws": settings.draws, "budget": budget}
+    def draws(mode: Mode[Posterior], budget: int) -> Procedure[Sample]:
+        shown = all(type(part) in _FLOAT32 for part in mode.density.parts.values())
         return sample(
-            mode, **sizes, rng=rng, precision=settings.precision_for(mode.density.curve_prior)
+            mode,
+            chains=settings.chains,
+            draws=settings.draws,
+            budget=settings.budget(budget),
+            rng=problem.rng("sampling"),
+            precision=settings.precision or ("float32" if shown else "float64"),
         )
 
-    if borrowing:
-        mode = yield from problem.mode(borrowing.prior, rng, borrowing.start)
-        result = yield from sampled(mode)
-        return (yield from _finish(problem, mode.density, result, [], borrowing))
-    mode, remarks = (yield from named_mode(problem, rng)), []
-    if settings.curve == "auto" and not (settings.paper or settings.pool):
-        mixture, reason = yield from choose(mode, problem, rng)
+    mode = yield from (first_mode(problem) if start is None else problem.mode(start))
+    remarks = []
+    if isinstance(choice, CurveChoice) and choice.spline is not None:
+        mixture, reason = yield from choose(mode, problem, choice)
         if mixture is not None:
-            result = yield from sampled(mixture, _TRIAL_BUDGET)
+            result = yield from draws(mixture, _TRIAL_BUDGET)
             if result.diagnostics.ok:
-                remarks = [f"Weibull mixture: {reason}."]
-                return (yield from _finish(problem, mixture.density, result, remarks))
+                return mixture, result, [f"Weibull mixture: {reason}."]
             reason = "the Weibull mixture did not converge"
         remarks.append(f"Spline: {reason}.")
-    result = yield from sampled(mode)
-    return (yield from _finish(problem, mode.density, result, remarks))
+    return mode, (yield from draws(mode, FULL_BUDGET)), remarks
 
 
 def _finish(
-    problem: Problem,
-    posterior: Posterior,
-    result: Sample,
-    remarks: list[str],
-    borrowing: Borrowing | None = None,
+    job: Job, problem: Problem, posterior: Posterior, result: Sample, remarks: list[str]
 ) -> Procedure[RegionFit]:
-    draws, diagnostics = result.draws, result.diagnostics
-    curve = posterior.curve_prior.trim(draws.curve, posterior.window)
-    if borrowing and isinstance(curve, Spline):
-        curve = borrowing.carried(curve)
+    z, meaning, diagnostics = np.asarray(result.trace.z), result.draws, result.diagnostics
+    flags = [*(Flag("", remark) for remark in remarks), *convergence_flags(diagnostics)]
+    if borrowing := job.borrowing:
+        z = borrowing.carried(z)
+        meaning = yield from interpreted(posterior, z)
+        flags += convergence_flags(borrowing.diagnostics, f"What {quote(job.group)} shares")
+        diagnostics = diagnostics.with_stage(borrowing.diagnostics)
+    prior = posterior.curve_prior
+    curve = prior.trim(meaning.curve, posterior.window)
     sampled = Sampled(
+        problem.with_curve(prior).model,
         problem.observed,
+        posterior.named(z),
         jax.tree.map(np.ascontiguousarray, curve),
-        draws.reportings,
-        draws.last_growth,
+        meaning.noises,
+        meaning.last_growth,
         {name: getattr(result.trace, name) for name in _STATISTICS},
-        problem.lags,
-        problem.settings.generation_interval,
         lent=borrowing.supported if borrowing else None,
     )
-    if problem.lags or borrowing:
+    if sampled.today < sampled.observations.days - 1:
         growth = yield from growth_on(sampled.curves(None), sampled.today)
         sampled = replace(sampled, growth_today=growth.reshape(sampled.growth_today.shape))
-    sampled, found = yield from _checked(problem, posterior, sampled)
-    first, theirs = [Flag("", remark) for remark in remarks], _with_notes(problem.counts)
+    sampled, found = yield from checked(problem, sampled)
     return RegionFit(
         problem.counts,
         "ok" if diagnostics.ok else "unconverged",
-        flags.in_order([*first, *flags.convergence_flags(diagnostics), *found, *theirs]),
-        posterior.curve_prior.name,
+        in_order([*flags, *found, *_with_notes(problem.counts)]),
+        prior.name,
         curve.mass.shape[-1] if isinstance(curve, WeibullMixture) else None,
         diagnostics.rhat,
         diagnostics.ess,
         diagnostics.divergences,
         sampled,
     )
-
-
-def _checked(
-    problem: Problem, posterior: Posterior, sampled: Sampled
-) -> Procedure[tuple[Sampled, list[Flag]]]:
-    """The draws squared with the reported totals, and what the checks found."""
-    found = [
-        *problem.flags(),
-        *flags.support_flags(sampled.observations, sampled.supported, sampled.today),
-    ]
-    level, aside = 1.0, []
-    for index, observations in enumerate(sampled.observed):
-        predictive = yield from sampled.predicting(index, posterior.signals[index])
-        noise = sampled.reportings[index].noise
-        ranks = NewReports.of(predictive, noise).rank(np.floor(observations.middle))
-        found += flags.predictive_flags(observations, ranks)
-        weekday = noise.weekday.mean(axis=(0, 1)) if hasattr(noise, "weekday") else np.ones(7)
-        found += last_days_flags(observations, weekday)
-        if problem.settings.paper and not problem.lags:
-            level, said = totals.match_level(observations, predictive)
-        else:
-            extra, said = totals.not_in_curve(observations, predictive)
-            aside.append(extra)
-        found += said
-    return replace(sampled, level=float(level), set_aside=tuple(aside)), found

@@ -12,7 +12,7 @@ from epijax.data import Counts, RegionCounts
 from epijax.data.region import DAY
 from epijax.data.text import plural
 from epijax.errors import InputError, worded
-from epijax.fitting.given_lags import as_lag
+from epijax.fitting.given_lags import given_lag
 from epijax.forecasts.quantile_table import warn_of
 from epijax.observations.delays.completeness import estimator
 from epijax.observations.delays.pending import Pending, summed
@@ -180,4 +180,6 @@ def _levels(quantiles: Iterable[float]) -> Float[np.ndarray, " level"]:
 
 
 def _probabilities(delay: Any) -> Float[np.ndarray, " day"] | None:
-    return None if delay is None else np.asarray(as_lag(delay, "The reporting delay").probabilities)
+    return (
+        None if delay is None else np.asarray(given_lag(delay, "The reporting delay").probabilities)
+    )

@@ -9,7 +9,7 @@ from jaxtyping import Float
 from epijax.data import Counts, RegionCounts
 from epijax.data.region import DAY
 from epijax.fitting.batch import prepared
-from epijax.fitting.procedure import seeded
+from epijax.fitting.problem import seeded
 from epijax.forecasts.ensemble import combine
 from epijax.forecasts.members.curve import PATHS, coming_reports
 from epijax.forecasts.members.history import History, history_of, without

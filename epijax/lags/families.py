@@ -13,11 +13,10 @@ import numpy as np
 import scipy.special
 from jaxtyping import ArrayLike, Float
 
+from epijax.parts import traced
+
 Cdf = Callable[[Any], Any]
-
-
-def traced(*values: Any) -> bool:
-    return any(isinstance(value, jax.core.Tracer) for value in values)
+_NEWTON_STEPS = 12
 
 
 def _libraries(*values: Any) -> tuple[Any, Any]:
@@ -57,3 +56,43 @@ def by_day(cdf: Cdf, days: int) -> Float[ArrayLike, " day"]:
     xp, _ = _libraries(within)
     # Rounding can leave the far tail a hair below zero.
     return xp.maximum(xp.diff(within, prepend=0.0), 0) / within[-1]
+
+
+def moments(chances: Float[Any, "*lags day"]) -> tuple[Any, Any]:
+    """The mean and the standard deviation of whole days."""
+    xp, days = _libraries(chances)[0], np.arange(chances.shape[-1])
+    mean = chances @ days
+    variance = (chances * (days - xp.asarray(mean)[..., None]) ** 2).sum(axis=-1)
+    # The root of 0 has no slope.
+    return mean, xp.sqrt(xp.where(variance > 0, variance, 1)) * (variance > 0)
+
+
+def with_moments(
+    chances: Float[Any, "*lags day"], mean: Any, sd: Any | None, family: str
+) -> Float[Any, "*lags day"]:
+    """The nearest distribution, in relative entropy, with this mean, and with this sd unless None.
+
+    It tilts by the family's sufficient statistics, so a gamma stays a gamma and a log-normal a
+    log-normal. A day that had no chance gains none.
+    """
+    xp, days = _libraries(chances, mean, sd)[0], np.arange(chances.shape[-1])
+    logs = np.log(days + 0.25 * (days == 0))
+    gaps = days - xp.asarray(mean)[..., None]
+    tilts, misses = days[None], gaps[..., None, :]
+    if sd is not None:
+        tilts = np.stack([logs, logs**2 if family.startswith("lognorm") else days])
+        misses = xp.stack([gaps, gaps**2 - xp.asarray(sd)[..., None] ** 2], axis=-2)
+    for _ in range(_NEWTON_STEPS):
+        weights = chances[..., None, :]
+        centred = tilts - (weights * tilts).sum(axis=-1, keepdims=True)
+        slopes = (weights * misses) @ xp.swapaxes(centred, -1, -2)
+        # A table of one or two days has no second moment to move.
+        ridge = 1e-12 + 20 * xp.finfo(slopes.dtype).eps * abs(slopes).max()
+        slopes += ridge * np.eye(len(tilts))
+        step = xp.linalg.solve(slopes, (weights * misses).sum(axis=-1, keepdims=True))
+        tilt = -(step * centred).sum(axis=-2)
+        # Far from the answer a whole step overshoots.
+        tilt /= 1 + (chances * tilt**2).sum(axis=-1, keepdims=True)
+        chances = chances * xp.exp(xp.minimum(tilt, 30))
+        chances /= chances.sum(axis=-1, keepdims=True)
+    return chances

@@ -1,6 +1,7 @@
 """One object for any distribution of days."""
 
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 import equinox as eqx
@@ -10,9 +11,11 @@ from jaxtyping import ArrayLike, Float
 from epijax.checks import check_whole
 from epijax.errors import InputError
 from epijax.lags import families
+from epijax.parts import traced
 
 LONGEST = 365
-_TRACED_DAYS = 128
+# All tables up to this length are padded to it, so that their lags stack.
+_USUAL_DAYS = 128
 _TAIL = 1e-4
 # Published tables are rounded, or cut off a little early.
 _SUM_TOLERANCE = 0.02
@@ -24,28 +27,44 @@ class Lag(eqx.Module):
     Give the probabilities, or a SciPy distribution, or use `gamma`, `lognormal`, `weibull` or
     `fixed`. `mean_sd` is the uncertainty of the mean, in days; it widens a fit's bands.
     `source` is shown in the report.
+
+    As a pytree its leaves are `mean`, `sd` and `mean_sd`, and a table of a static length. The
+    `probabilities` follow the first two, so slopes reach them.
     """
 
-    probabilities: Float[ArrayLike, " day"]
+    mean: Float[ArrayLike, ""]
+    #: Of the whole days, so a little more than that of a continuous distribution.
+    sd: Float[ArrayLike, ""]
     mean_sd: Float[ArrayLike, ""]
     #: The name of the continuous distribution that was rounded to days, if one was.
     family: str = eqx.field(static=True)
     source: str = eqx.field(static=True)
+    _table: Float[ArrayLike, " day"]
+    # Whether the table's last zeros are padding, and not the user's.
+    _padded: bool = eqx.field(static=True)
+    # Whether a model has a parameter for the mean, which a traced `mean_sd` could not decide.
+    _uncertain: bool = eqx.field(static=True)
 
     def __init__(
         self, probabilities: Any, *, mean_sd: Any = 0.0, source: str = "", family: str = ""
     ) -> None:
         if hasattr(probabilities, "cdf"):
             probabilities, family = _from_scipy(probabilities)
-        self.probabilities = _checked(probabilities)
+        table = _checked(probabilities)
+        self._padded = not traced(table) and bool(table[-1])
+        if self._padded:
+            length = _USUAL_DAYS if len(table) <= _USUAL_DAYS else LONGEST + 1
+            table = np.pad(table, (0, length - len(table)))
+        self._table, (self.mean, self.sd) = table, families.moments(table)
         self.mean_sd, self.family, self.source = mean_sd, family, source
-        if not families.traced(self.probabilities, mean_sd):
-            self.mean_sd = _number("mean_sd", mean_sd, zero=True)
-            if self.mean_sd > self.mean / 2 or (self.mean_sd and not self.sd):
-                raise InputError(
-                    f"mean_sd must be at most half the mean ({self.mean:.3g} days), and 0 for a "
-                    f"fixed number of days; got {mean_sd}."
-                )
+        if not traced(mean_sd):
+            self.mean_sd = np.float64(_number("mean_sd", mean_sd, zero=True))
+        self._uncertain = traced(mean_sd) or bool(mean_sd)
+        if not traced(self) and (self.mean_sd > self.mean / 2 or (self.mean_sd and not self.sd)):
+            raise InputError(
+                f"mean_sd must be at most half the mean ({self.mean:.3g} days), and 0 for a "
+                f"fixed number of days; got {mean_sd}."
+            )
 
     @classmethod
     def gamma(cls, mean: Any, sd: Any, *, days: int | None = None, **more: Any) -> "Lag":
@@ -71,14 +90,22 @@ class Lag(eqx.Module):
         return cls(np.arange(check_whole("days", days, 0, LONGEST) + 1) == days)
 
     @property
-    def mean(self) -> Float[ArrayLike, ""]:
-        return self.probabilities @ np.arange(np.shape(self.probabilities)[-1])
-
-    @property
-    def sd(self) -> Float[ArrayLike, ""]:
-        """Of the whole days, so a little more than that of a continuous distribution."""
-        days = np.arange(np.shape(self.probabilities)[-1])
-        return abs(self.probabilities @ days**2 - self.mean**2) ** 0.5
+    def probabilities(self) -> Float[ArrayLike, " day"]:
+        """Of 0, 1, 2, ... days. Under a trace they may end in zeros."""
+        if traced(self._table, self.mean, self.sd):
+            return families.with_moments(self._table, self.mean, self.sd, self.family)
+        table, *wanted = (np.asarray(x, float) for x in (self._table, self.mean, self.sd))
+        if self._padded:
+            table = table[..., : np.nonzero(table)[-1].max() + 1]
+        if np.allclose(families.moments(table), wanted, rtol=1e-6, atol=0):
+            return table
+        moved = families.with_moments(table, *wanted, self.family)
+        if not np.allclose(families.moments(moved), wanted, rtol=1e-3):
+            raise InputError(
+                f"This lag's days cannot be stretched to a mean of {self.mean} and an sd of "
+                f"{self.sd}. Make a new Lag."
+            )
+        return moved
 
     def describe(self) -> str:
         """In words, such as "gamma, mean 7 days, sd 3"."""
@@ -86,10 +113,23 @@ class Lag(eqx.Module):
         if sd < 1e-6:
             return f"{mean:.0f} days"
         sd = max(sd**2 - bool(self.family) / 6, 0) ** 0.5
-        doubt = f" (± {self.mean_sd:.2g})" if self.mean_sd else ""
-        return (
-            f"{self.family or 'as given'}, mean {round(mean, 1):g} days{doubt}, sd {round(sd, 1):g}"
-        )
+        unsure = f" (± {self.mean_sd:.2g})" if self.mean_sd else ""
+        family = self.family or "as given"
+        return f"{family}, mean {round(mean, 1):g} days{unsure}, sd {round(sd, 1):g}"
+
+
+def as_lag(given: Any, what: str) -> Lag:
+    """From a whole number of days, or from what `Lag` takes. `what` names it in errors."""
+    try:
+        if isinstance(given, Integral):
+            return Lag.fixed(int(given))
+        return given if isinstance(given, Lag) else Lag(given)
+    except InputError as error:
+        raise InputError(f"{what}: {error.text}") from None
+
+
+def is_uncertain(lag: Lag) -> bool:
+    return lag._uncertain or (not traced(lag.mean_sd) and bool(lag.mean_sd))
 
 
 def _number(name: str, value: Any, *, zero: bool = False) -> float:
@@ -101,11 +141,11 @@ def _number(name: str, value: Any, *, zero: bool = False) -> float:
 
 
 def _rounded(family: Callable[..., families.Cdf], mean: Any, sd: Any, days: int | None) -> Any:
-    mean, sd = (x if families.traced(x) else _number(n, x) for n, x in (("mean", mean), ("sd", sd)))
+    mean, sd = (x if traced(x) else _number(n, x) for n, x in (("mean", mean), ("sd", sd)))
     if days is not None:
         return families.by_day(family(mean, sd), check_whole("days", days, 2, LONGEST + 1))
-    if families.traced(mean, sd):
-        return families.by_day(family(mean, sd), _TRACED_DAYS)
+    if traced(mean, sd):
+        return families.by_day(family(mean, sd), _USUAL_DAYS)
     return families.by_day(family(mean, sd), _length(family(mean, sd)))
 
 
@@ -132,7 +172,7 @@ def _from_scipy(distribution: Any) -> tuple[Any, str]:
 
 
 def _checked(probabilities: Any) -> Any:
-    if families.traced(probabilities):
+    if traced(probabilities):
         return probabilities
     rule = "A lag is the probabilities of 0, 1, 2, ... days"
     try:
@@ -145,4 +185,5 @@ def _checked(probabilities: Any) -> Any:
         raise InputError(f"{rule}, but that of day {wrong[0]} is {values[wrong[0]]:g}.")
     if not abs(values.sum() - 1) <= _SUM_TOLERANCE:
         raise InputError(f"{rule}, but these add up to {values.sum():.4g}. Divide by their sum.")
-    return values / values.sum()
+    # A table that was stored comes back bit for bit.
+    return values.copy() if abs(values.sum() - 1) < 1e-12 else values / values.sum()

@@ -42,10 +42,9 @@ def stretched(
 
     For a gamma distribution that is a change of scale.
     """
-    xp = np if isinstance(log_factor, np.ndarray | float) else jnp
     days = np.arange(np.shape(probabilities)[-1])
     mean = probabilities @ days
     rate = mean / (probabilities @ (days - mean) ** 2 + 0.01)
-    tilt = (rate * -xp.expm1(-log_factor))[..., None] * (days - mean)
-    tilted = probabilities * xp.exp(xp.minimum(tilt, 50))
+    tilt = (rate * -jnp.expm1(-log_factor))[..., None] * (days - mean)
+    tilted = probabilities * jnp.exp(jnp.minimum(tilt, 50))
     return tilted / tilted.sum(axis=-1, keepdims=True)

@@ -1,134 +1,283 @@
-"""The posterior of one region: a curve's prior, a noise prior and the signals."""
+"""A model's parts beside one region's observations: the density that the sampler is given."""
 
-from typing import NamedTuple
+from collections import OrderedDict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jax.scipy import stats
+from jaxtyping import Array, Float, PRNGKeyArray
 
-from epijax.compilation import compiled
-from epijax.compilation.calls import Procedure, by_rows
-from epijax.curves import Curve, CurvePrior, Window
-from epijax.lags import Lag
-from epijax.model.signal import NoisePrior, Reporting, Signal, signals_of
-from epijax.noise import NegativeBinomialPrior, PaperNoisePrior
-from epijax.observations.screened import Screened
+from epijax.curves import Curve, CurvePrior
+from epijax.curves.base import Shifted
+from epijax.errors import InputError
+from epijax.model.drift import Drift
+from epijax.model.observations import Observations
+from epijax.model.observer import Observer
+from epijax.model.rt import floored
+from epijax.noise import Noise, NoisePrior
+from epijax.parts import Parameters, Part, Scale, Shapes, Window, named, size_of, vector
 
-_CHUNK = 500
+#: A signal's parts that are not a user's steps.
+OWN_PARTS = ("noise", "drift", "lag", "completeness")
+
+
+class Draw(eqx.Module):
+    """One value of every parameter, and what follows from them on each day of the window."""
+
+    parameters: Parameters
+    curve: Curve
+    growth_rate: Float[Array, " day"]
+    #: By signal: its complete count, before the weekdays' weights.
+    expected: dict[str, Float[Array, " day"]]
+    _rt: Float[Array, " day"] | None
+
+    @property
+    def rt(self) -> Float[Array, " day"]:
+        if self._rt is None:
+            raise InputError("Rt needs a generation interval. Give the model one.")
+        return self._rt
+
+
+class Meaning(NamedTuple):
+    """The curve under the main lag as given, each signal's noise, and the last day's growth."""
+
+    curve: Curve
+    noises: dict[str, Noise]
+    last_growth: Float[Array, ""]
 
 
 class Posterior(eqx.Module):
-    """A density over the curve's unconstrained numbers followed by each signal's."""
+    """A parameter is named by its part and itself: `curve.memory`, `deaths.noise.variation`.
 
-    curve_prior: CurvePrior
-    noise_prior: NoisePrior
-    window: Window
-    signals: tuple[Signal, ...]
+    Reports cannot tell later infections from shorter lags. So the curve is drawn as it would be
+    under the main lag's given mean, where the likelihood needs no other; that lag's parameter
+    then moves the `infections` and every lag against each other.
+    """
+
+    parts: OrderedDict[str, Any]
+    priors: dict[str, tuple[Scale, Scale]]
+    observations: Observations
+    #: Each signal, the main one first, with the names of its steps.
+    steps: tuple[tuple[str, tuple[str, ...]], ...] = eqx.field(static=True)
     parallel: bool = eqx.field(static=True, default=False)
 
-    @classmethod
-    def of(
-        cls,
-        prior: CurvePrior,
-        observed: list[Screened],
-        lags: dict[str, Lag] | None = None,
-        regimes: int = 2,
-        paper: bool = False,
-    ) -> "Posterior":
-        noise = PaperNoisePrior(regimes) if paper else NegativeBinomialPrior(regimes)
-        return cls(prior, noise, observed[0].window(), signals_of(observed, lags or {}))
+    @property
+    def signals(self) -> list[str]:
+        return [name for name, _ in self.steps]
 
     @property
-    def curve_size(self) -> int:
-        return self.curve_prior.size(self.window)
+    def window(self) -> Window:
+        return self.observations.window
 
     @property
-    def sizes(self) -> list[int]:
-        return [self.curve_size, *(one.size(self.noise_prior, self.window) for one in self.signals)]
+    def curve_prior(self) -> CurvePrior:
+        return self.parts["curve"]
+
+    @property
+    def shapes(self) -> Shapes:
+        """In the order of the sampler's vector. The curve's come first, and so does its scale."""
+        return {
+            f"{label}.{name}": tuple(shape)
+            for label, part in self.parts.items()
+            for name, shape in part.parameter_shapes(self.window).items()
+        }
 
     @property
     def size(self) -> int:
-        return sum(self.sizes)
+        return size_of(self.shapes)
 
     @property
-    def hierarchical(self) -> bool:
-        return self.curve_prior.hierarchical
+    def funnel(self) -> str | None:
+        return next(iter(self.shapes)) if self.curve_prior.hierarchical else None
 
-    def starts(
-        self, observed: list[Screened], rng: np.random.Generator
-    ) -> Float[np.ndarray, "start size"]:
-        """Where to start the search for the mode."""
-        days = np.arange(observed[0].days)
-        roughs = [one.rough for one in observed]
-        leads = [0 if s.lag is None else s.lag @ np.arange(np.size(s.lag)) for s in self.signals]
-        rough = np.interp(days + leads[0], days, roughs[0])
-        curves = self.curve_prior.starts(self.window, rough, rng)
-        rest = [
-            signal.start(own / np.interp(days - lead, days, rough), self.noise_prior, self.window)
-            for signal, own, lead in zip(self.signals, roughs, leads, strict=True)
+    def named(self, z: Float[Any, "*draw size"]) -> Parameters:
+        return named(z, self.shapes)
+
+    def own(self, label: str, parameters: Parameters) -> Parameters:
+        """One part's parameters, under the names that it gave them."""
+        names = self.parts[label].parameter_shapes(self.window)
+        return {name: parameters[f"{label}.{name}"] for name in names}
+
+    def require_standard(self, names: Iterable[str]) -> None:
+        """Only a standard normal prior can be shared, or have another put in its place."""
+        standard = [
+            f"{label}.{name}"
+            for label, part in self.parts.items()
+            if _is_standard(part)
+            for name in part.parameter_shapes(self.window)
         ]
-        scatter = rng.normal(size=(len(curves), self.size - self.curve_size))
-        scatter[0] = 0
-        return np.hstack([curves, np.concatenate(rest) + 0.5 * scatter])
-
-    def interpret(self, z: Float[Array, " size"]) -> tuple["Draw", Float[Array, " quantity"]]:
-        """The quantities are the log of the curve, and then its growth, on the window's `grid`."""
-        curve, reportings, _ = self.parts(z)
-        days = grid(self.window)
-        logs, growth = jax.jvp(curve.log_incidence, (days,), (jnp.ones_like(days),))
-        return Draw(curve, reportings, growth[-1]), jnp.concatenate([logs, growth])
-
-    def parts(self, z: Float[Array, " size"]) -> tuple[Curve, tuple[Reporting, ...], Array]:
-        """What `z` stands for, and its log prior density."""
-        own, *rest = jnp.split(z, np.cumsum(self.sizes)[:-1])
-        found = [
-            signal.reporting(part, self.noise_prior, self.window)
-            for signal, part in zip(self.signals, rest, strict=True)
-        ]
-        log_prior = sum((x for _, x in found), self.curve_prior.log_density(own, self.window))
-        return self.curve_prior.curve(own, self.window), tuple(x for x, _ in found), log_prior
-
-    def sample_prior(self, *, key: PRNGKeyArray) -> Float[Array, " size"]:
-        own, *keys = jax.random.split(key, 1 + len(self.signals))
-        rest = (
-            signal.sample_prior(self.noise_prior, self.window, key=key)
-            for signal, key in zip(self.signals, keys, strict=True)
-        )
-        return jnp.concatenate([self.curve_prior.sample(self.window, key=own), *rest])
-
-    def log_likelihood(self, curve: Curve, reportings: tuple[Reporting, ...]) -> Float[Array, ""]:
-        daily = curve.daily(self.window.padded_days)
-        first, *others = (
-            reporting.noise.log_likelihood(
-                signal.expected(daily, reporting), signal.reports, parallel=self.parallel
+        for name in set(names) - set(standard):
+            raise InputError(
+                f"The model has no standard normal parameter {name!r}. Those that it has are "
+                f"{', '.join(standard)}."
             )
-            for signal, reporting in zip(self.signals, reportings, strict=True)
+
+    def log_prior(self, parameters: Parameters) -> Float[Array, ""]:
+        total = sum(
+            p.log_prior(self.own(n, parameters), self.window) for n, p in self.parts.items()
+        )
+        for name, normal in self.priors.items():
+            value = parameters[name]
+            total += jnp.sum(stats.norm.logpdf(value, *normal) - stats.norm.logpdf(value))
+        return total
+
+    def sample_prior(self, *, key: PRNGKeyArray) -> Parameters:
+        drawn = {
+            f"{label}.{name}": value
+            for index, (label, part) in enumerate(self.parts.items())
+            for name, value in part.sample_prior(
+                self.window, key=jax.random.fold_in(key, index)
+            ).items()
+        }
+        return drawn | {name: mean + sd * drawn[name] for name, (mean, sd) in self.priors.items()}
+
+    def _vector(self, label: str, parameters: Parameters) -> Float[Array, " size"]:
+        return vector(self.own(label, parameters), self.parts[label].parameter_shapes(self.window))
+
+    def curve(self, parameters: Parameters) -> Curve:
+        return self.curve_prior.curve(self._vector("curve", parameters), self.window)
+
+    def noises(self, parameters: Parameters) -> dict[str, Noise]:
+        total, labels = self.window.level * self.window.days, (f"{s}.noise" for s in self.signals)
+        found = (
+            self.parts[label].noise(self._vector(label, parameters), total) for label in labels
+        )
+        return dict(zip(self.signals, found, strict=True))
+
+    def _extra_days(self, parameters: Parameters) -> Any:
+        """How much longer than given the main lag is; None if it is certain."""
+        label = f"{self.signals[0]}.lag"
+        own = self.own(label, parameters) if label in self.parts else {}
+        return self.parts[label].extra_days(own) if own else None
+
+    def infections(self, curve: Curve, parameters: Parameters) -> Curve:
+        """The curve under the main lag that was drawn. It takes leading axes of draws."""
+        extra = self._extra_days(parameters)
+        return curve if extra is None else Shifted(curve, extra)
+
+    def observer(self, parameters: Parameters, *, as_given: bool = False) -> Observer:
+        """For the `infections`; or, `as_given`, for the `curve`."""
+        extra = None if as_given else self._extra_days(parameters)
+        days, lags, shares, steps = self.window.padded_days, {}, {}, {}
+        for signal, words in self.steps:
+            if delay := self.parts.get(label := f"{signal}.lag"):
+                own = {} if signal == self.signals[0] else self.own(label, parameters)
+                lags[signal] = delay.chances(own, extra)
+            shares[signal] = jnp.ones(days)
+            if drift := self.parts.get(label := f"{signal}.drift"):
+                shares[signal] = drift.curve(self.own(label, parameters)).daily(days)
+                if not as_given:
+                    last = jnp.asarray(self.window.days, int) - 1
+                    shares[signal] = shares[signal][jnp.minimum(jnp.arange(days), last)]
+            if labels := [f"{signal}.{word}" for word in words]:
+                steps[signal] = tuple((self.parts[x], self.own(x, parameters)) for x in labels)
+        interval = self.parts.get(label := "generation_interval")
+        interval = interval and interval.chances(self.own(label, parameters))
+        return Observer(
+            lags, shares, interval, steps, self.observations.first_date if steps else None
+        )
+
+    def reported(self, curve: Curve, parameters: Parameters) -> dict[str, Float[Array, " day"]]:
+        """By signal, the events of each day that are in the data, before weekdays and windows."""
+        daily = curve.daily(self.window.padded_days)
+        found = self.observer(parameters, as_given=True).expected(daily)
+        for signal, reports in self.observations.reports.items():
+            if step := self.parts.get(label := f"{signal}.completeness"):
+                found[signal] = step(self.own(label, parameters), found[signal], vars(reports))
+        return found
+
+    def log_likelihood(self, parameters: Parameters) -> Float[Array, ""]:
+        daily, reports = (
+            self.reported(self.curve(parameters), parameters),
+            self.observations.reports,
+        )
+        first, *others = (
+            noise.log_likelihood(daily[signal], reports[signal], parallel=self.parallel)
+            for signal, noise in self.noises(parameters).items()
         )
         return sum(others, first)
 
+    def sample_reports(self, parameters: Parameters, *, key: PRNGKeyArray) -> dict[str, Array]:
+        daily, reports = (
+            self.reported(self.curve(parameters), parameters),
+            self.observations.reports,
+        )
+        return {
+            signal: noise.sample(daily[signal], reports[signal], key=jax.random.fold_in(key, index))
+            for index, (signal, noise) in enumerate(self.noises(parameters).items())
+        }
+
+    def log_density(self, parameters: Parameters) -> Float[Array, ""]:
+        return self.log_prior(parameters) + self.log_likelihood(parameters)
+
     def potential(self, z: Float[Array, " size"]) -> Float[Array, ""]:
-        """Minus the log of prior times likelihood."""
-        curve, reportings, log_prior = self.parts(z)
-        return -log_prior - self.log_likelihood(curve, reportings)
+        return -self.log_density(self.named(z))
+
+    def draw(self, parameters: Parameters) -> Draw:
+        """On the padded window."""
+        curve = self.infections(self.curve(parameters), parameters)
+        observer, days = self.observer(parameters), self.window.padded_days
+        daily = curve.daily(days)
+        rt = None if observer.interval is None else observer.rt(floored(daily))
+        return Draw(parameters, curve, curve.growth(np.arange(days)), observer.expected(daily), rt)
+
+    def interpret(self, z: Float[Array, " size"]) -> tuple[Meaning, Float[Array, " quantity"]]:
+        """What must converge: the curve, its growth and Rt, and all the other parts' parameters.
+
+        A curve's own parameters need not, as a mixture's labels may swap.
+        """
+        parameters, days = self.named(z), grid(self.window)
+        curve = self.curve(parameters)
+        infections = self.infections(curve, parameters)
+        logs, growth = jax.jvp(infections.log_incidence, (days,), (jnp.ones_like(days),))
+        judged = [logs, growth]
+        if "generation_interval" in self.parts:
+            rt = self.draw(parameters).rt[jnp.rint(days).astype(int)]
+            # Where the curve has underflowed, Rt is a constant.
+            judged.append(jnp.where(logs > -100, rt, growth))
+        for label, part in list(self.parts.items())[1:]:
+            own = self.own(label, parameters)
+            # A drift's coefficients run on past the window.
+            drifting = isinstance(part, Drift)
+            judged += [part.curve(own).log_incidence(days[::-4])] if drifting else own.values()
+        meaning = Meaning(curve, self.noises(parameters), growth[-1])
+        return meaning, jnp.concatenate([jnp.ravel(x) for x in judged])
+
+    def starts(
+        self, roughs: Mapping[str, Float[np.ndarray, " day"]], rng: np.random.Generator
+    ) -> Float[np.ndarray, "start size"]:
+        """Where to start the search for the mode, given a rough smooth of each signal."""
+        main, days = self.signals[0], np.arange(int(self.window.days))
+        leads = {s: getattr(self.parts.get(f"{s}.lag"), "mean", 0) for s in self.signals}
+        rough = np.interp(days + leads[main], days, roughs[main])
+        curves = self.curve_prior.starts(self.window, rough, rng)
+        rest = self.named(centre := np.zeros(self.size))
+        for name, (mean, _) in self.priors.items():
+            rest[name][...] = mean
+        for signal in self.signals[1:]:
+            ratio = roughs[signal] / np.interp(days - leads[signal], days, rough)
+            for name, value in self.parts[f"{signal}.drift"].start(ratio, self.window).items():
+                rest[f"{signal}.drift.{name}"][...] = value
+        scatter = rng.normal(size=(len(curves), self.size - curves.shape[1]))
+        scatter[0] = 0
+        return np.hstack([curves, centre[curves.shape[1] :] + 0.5 * scatter])
 
 
-class Draw(NamedTuple):
-    curve: Curve
-    reportings: tuple[Reporting, ...]
-    last_growth: Float[Array, ""]
+def _is_standard(part: Part) -> bool:
+    for base, density in (
+        (CurvePrior, "log_density"),
+        (NoisePrior, "log_density"),
+        (Part, "log_prior"),
+    ):
+        if isinstance(part, base):
+            return getattr(type(part), density) is getattr(base, density)
+    return False
 
 
 def grid(window: Window) -> Float[Array, " grid"]:
     """Days from the window's first to its last, at least one a week."""
     return np.linspace(0, 1, max(64, window.padded_days // 7)) * (window.days - 1)
-
-
-@compiled
-def _growth(curves: Curve, days: Array) -> Array:
-    return jax.vmap(lambda curve: curve.growth(days))(curves)
-
-
-def growth_on(curves: Curve, days: ArrayLike) -> Procedure[Float[np.ndarray, "draw *day"]]:
-    return (yield by_rows(_growth, curves, _CHUNK, np.asarray(days, dtype=float)))

@@ -2,7 +2,7 @@
 
 from epijax.noise.hamilton import Regimes, hamilton_filter, hamilton_log_likelihood
 from epijax.noise.negative_binomial import NegativeBinomialNoise
-from epijax.noise.priors import CountNoisePrior, NegativeBinomialPrior, PaperNoisePrior
+from epijax.noise.priors import CountNoisePrior, NegativeBinomialPrior, NoisePrior, PaperNoisePrior
 from epijax.noise.reports import Reports
 from epijax.noise.switching import ConstantNoise, CountNoise, Noise
 
@@ -13,6 +13,7 @@ __all__ = [
     "NegativeBinomialNoise",
     "NegativeBinomialPrior",
     "Noise",
+    "NoisePrior",
     "PaperNoisePrior",
     "Regimes",
     "Reports",

@@ -4,7 +4,7 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from epijax.noise.logarithm import log_ratio
 from epijax.noise.reports import Reports
@@ -88,27 +88,33 @@ class NegativeBinomialNoise(CountNoise):
 
     def _excesses(self, mean: Array, reports: Reports) -> list[Array]:
         """Each regime's variance over the mean, less 1."""
-        relative = self.variation**2 / jnp.maximum(reports.span, 1)
+        relative = self.variation**2 / reports.span
         if reports.slack is not None:
             relative += reports.slack
         index = self.dispersion + relative * mean
         return [jnp.maximum(width**2 * index - 1, 1e-6) for width in self.widening]
 
-    def log_likelihoods(
-        self, daily: Float[Array, " day"], reports: Reports
+    def log_densities(
+        self, mean: Float[Array, " report"], reports: Reports
     ) -> Float[Array, "report regime"]:
-        count, mean = jnp.asarray(reports.count), self.mean(daily, reports) + _LEAST_MEAN
-        logs = []
+        count, mean, logs = jnp.asarray(reports.count), mean + _LEAST_MEAN, []
         for excess in self._excesses(mean, reports):
             value = log_probability(count, mean, excess)
             if reports.withheld is not None:
                 value += _log_range(count, jnp.asarray(reports.withheld), mean, excess)
-            logs.append(jnp.where(reports.span > 0, value, 0.0))
+            logs.append(value)
         return jnp.stack(logs, axis=1)
 
-    def _draw(self, mean: Array, variance: Array, key: PRNGKeyArray) -> Array:
+    def draw(
+        self,
+        mean: Float[Array, " report"],
+        regime: Int[Array, " report"],
+        reports: Reports,
+        *,
+        key: PRNGKeyArray,
+    ) -> Float[Array, " report"]:
         rate_key, count_key = jax.random.split(key)
-        excess = jnp.maximum(variance / jnp.maximum(mean, 1e-30) - 1, 1e-6)
+        excess = jnp.stack(self._excesses(mean, reports))[regime, jnp.arange(len(mean))]
         rate = excess * jax.random.gamma(rate_key, mean / excess + 1e-30)
         # JAX's Poisson sampler works in float32, which is too coarse for large rates.
         large = jnp.rint(rate + jnp.sqrt(rate) * jax.random.normal(count_key, rate.shape))

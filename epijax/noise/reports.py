@@ -1,5 +1,7 @@
 """Observations as counts over spans of days, padded to a fixed shape."""
 
+from dataclasses import replace
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -21,6 +23,14 @@ class Reports(eqx.Module):
     slack: Float[ArrayLike, " report"] | None = None
     #: How far above `count` a withheld count may lie.
     withheld: Float[ArrayLike, " report"] | None = None
+    #: By day, the share that has been reported so far, and the standard deviation of its log.
+    completeness: Float[ArrayLike, " day"] | None = None
+    completeness_sd: Float[ArrayLike, " day"] | None = None
+
+    def without_gaps(self) -> "Reports":
+        """With a day's count of 1 in place of the padding, at which any density is finite."""
+        real = jnp.asarray(self.span) > 0
+        return replace(self, count=jnp.where(real, self.count, 1), span=jnp.maximum(self.span, 1))
 
     def total(self, daily: Float[Array, " day"]) -> Float[Array, " report"]:
         """Sum a daily series over each report's days."""

@@ -1,29 +1,55 @@
-"""Reporting noise whose width switches between regimes, and its Gaussian forms."""
-
-import abc
+"""What every noise family gives, with regimes that switch; and the Gaussian families."""
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
-from epijax.noise.fast_hamilton import Regimes, hamilton_filter, hamilton_log_likelihood
+from epijax.errors import InputError
+from epijax.noise.hamilton import Regimes, hamilton_filter, hamilton_log_likelihood
 from epijax.noise.reports import Reports
+from epijax.parts import require_own_draws
 
 # Counts are whole numbers. With no floor, a run of zeros makes the likelihood unbounded.
 VARIANCE_FLOOR = 0.25
 
 
 class Noise(eqx.Module):
-    """How reports scatter about a curve. Regime 0 is the narrowest."""
+    """How reports scatter about their means.
 
-    transition: eqx.AbstractVar[Float[Array, "regime regime"]]
+    Subclass it with `log_densities` and `draw`; or, for a Gaussian, with `variance` alone. For
+    regimes, add the field `transition`, a matrix with no zeros. Regime 0 is the narrowest.
+    """
 
-    @abc.abstractmethod
+    def log_densities(
+        self, mean: Float[Array, " report"], reports: Reports
+    ) -> Float[Array, "report *regime"]:
+        """The log density of each of `reports.count`, in each regime if there are several."""
+        variance = self.variance(mean, reports.span)
+        error = (reports.count - mean)[:, None]
+        return -0.5 * (error**2 / variance + jnp.log(2 * jnp.pi * variance))
+
+    def draw(
+        self,
+        mean: Float[Array, " report"],
+        regime: Int[Array, " report"],
+        reports: Reports,
+        *,
+        key: PRNGKeyArray,
+    ) -> Float[Array, " report"]:
+        """A new value for each report, in its regime."""
+        require_own_draws(self, Noise, "log_densities", "draw(mean, regime, reports, *, key)")
+        variance = self.variance(mean, reports.span)[jnp.arange(len(mean)), regime]
+        return mean + jnp.sqrt(variance) * jax.random.normal(key, mean.shape)
+
     def variance(
         self, mean: Float[Array, " report"], span: Float[Array, " report"]
     ) -> Float[Array, "report regime"]:
         """The variance of reports with these means and spans, in each regime."""
+        raise InputError(
+            f"{type(self).__name__} needs log_densities and draw; or, if it is Gaussian, variance."
+        )
 
     def mean(self, daily: Float[Array, " day"], reports: Reports) -> Float[Array, " report"]:
         """The expected value of each report."""
@@ -33,24 +59,21 @@ class Noise(eqx.Module):
         self, daily: Float[Array, " day"], reports: Reports
     ) -> Float[Array, "report regime"]:
         """The log density of each report in each regime; 0 for padding."""
-        mean = self.mean(daily, reports)
-        logs = self._log_densities(reports.count - mean, mean, jnp.maximum(reports.span, 1))
-        return jnp.stack([jnp.where(reports.span > 0, x, 0.0) for x in logs], axis=1)
-
-    def _log_densities(self, error: Array, mean: Array, span: Array) -> list[Array]:
-        variances = self.variance(mean, span).T
-        return [-0.5 * (error**2 / v + jnp.log(2 * jnp.pi * v)) for v in variances]
+        logs = self.log_densities(self._means(daily, reports), reports.without_gaps())
+        real = jnp.asarray(reports.span) > 0
+        return jnp.stack([jnp.where(real, x, 0.0) for x in logs.reshape(len(logs), -1).T], axis=1)
 
     def log_likelihood(
         self, daily: Float[Array, " day"], reports: Reports, *, parallel: bool = False
     ) -> Float[Array, ""]:
         """The log-likelihood of all the reports, given the curve's value on each day."""
         logs = self.log_likelihoods(daily, reports)
-        return hamilton_log_likelihood(logs, self.transition, parallel=parallel)
+        return hamilton_log_likelihood(logs, transition_of(self), parallel=parallel, positive=True)
 
     def regimes(self, daily: Float[Array, " day"], reports: Reports) -> Regimes:
         """The regime probabilities of each report, and its leave-one-out log density."""
-        return hamilton_filter(self.log_likelihoods(daily, reports), self.transition)
+        logs = self.log_likelihoods(daily, reports)
+        return hamilton_filter(logs, transition_of(self), positive=True)
 
     def sample(
         self,
@@ -62,20 +85,23 @@ class Noise(eqx.Module):
     ) -> Float[Array, " report"]:
         """New counts for the spans of `reports`. The first regime is uniform by default."""
         regime_key, noise_key = jax.random.split(key)
-        mean = self.mean(daily, reports)
-        variance = self.variance(mean, jnp.maximum(reports.span, 1))
-        regimes = variance.shape[1]
+        mean, transition = self._means(daily, reports), jnp.asarray(transition_of(self))
 
         def step(chances: Array, uniform: Array) -> tuple[Array, Array]:
             regime = jnp.sum(jnp.cumsum(chances)[:-1] < uniform)
-            return jnp.asarray(self.transition)[regime], regime
+            return transition[regime], regime
 
-        initial = jnp.full(regimes, 1 / regimes) if initial is None else initial
+        initial = jnp.full(len(transition), 1 / len(transition)) if initial is None else initial
         _, path = jax.lax.scan(step, initial, jax.random.uniform(regime_key, mean.shape))
-        return self._draw(mean, variance[jnp.arange(len(mean)), path], noise_key)
+        drawn = self.draw(mean, path, reports.without_gaps(), key=noise_key)
+        return jnp.where(jnp.asarray(reports.span) > 0, drawn, 0.0)
 
-    def _draw(self, mean: Array, variance: Array, key: PRNGKeyArray) -> Array:
-        return mean + jnp.sqrt(variance) * jax.random.normal(key, mean.shape)
+    def _means(self, daily: Array, reports: Reports) -> Float[Array, " report"]:
+        return jnp.where(jnp.asarray(reports.span) > 0, self.mean(daily, reports), 1.0)
+
+
+def transition_of(noise: Noise) -> Float[ArrayLike, "regime regime"]:
+    return getattr(noise, "transition", np.ones((1, 1), "float32"))
 
 
 class CountNoise(Noise):
@@ -101,13 +127,6 @@ class CountNoise(Noise):
 
     def _narrow(self, mean: Array, span: Array) -> Array:
         return VARIANCE_FLOOR + self.dispersion * mean + (self.variation * mean) ** 2 / span
-
-    def _log_densities(self, error: Array, mean: Array, span: Array) -> list[Array]:
-        # The regimes share one log and one division, which are most of the cost.
-        narrow = self._narrow(mean, span)
-        squared, shared = -0.5 * error**2 / narrow, -0.5 * jnp.log(2 * jnp.pi * narrow)
-        widths = zip(1 / self.widening**2, jnp.log(self.widening), strict=True)
-        return [squared * precision + shared - log_width for precision, log_width in widths]
 
 
 class ConstantNoise(Noise):

@@ -1,18 +1,24 @@
 """Reports that say nothing of their own days: backlogs, changes of definition and revisions."""
 
 import statistics
+from typing import Any
 
 import numpy as np
 
 from epijax.observations.spans import Span, merged
 
-# A lump is this many times its neighbours, and this many counts more than they are.
-_FACTOR, _LEAST_EXCESS = 3.0, 20.0
-# Three weeks hold three of each weekday, so that a weekly routine makes no lump.
+# A lump is this many times what is expected of it, and this many counts more.
+_FACTOR, LEAST_EXCESS = 3.0, 20.0
+# Three weeks hold three of each weekday, so that a weekly pattern makes no lump.
 _NEARBY_DAYS, _FEWEST_NEIGHBOURS = 21, 4
 # A wave can rise and fall within a longer span.
 _LONGEST_SPAN = 10
 _REVISED_DAYS = 14
+
+
+def is_lump(count: Any, expected: Any) -> Any:
+    """Before a fit, its neighbours say what to expect of a report; after it, the curve does."""
+    return (count > _FACTOR * expected) & (count - expected > LEAST_EXCESS)
 
 
 def set_aside(spans: list[Span]) -> tuple[list[Span], list[Span]]:
@@ -54,7 +60,7 @@ def _lumps(spans: list[Span]) -> list[int]:
     high = np.searchsorted(last, last + _NEARBY_DAYS, "right")
     # A cheap first sieve: a lump towers over a report at most three places away.
     around = np.lib.stride_tricks.sliding_window_view(np.pad(rate, 3, "edge"), 7).min(axis=1)
-    suspects = (rate > _FACTOR * around) & (rate * days > _LEAST_EXCESS) & (days <= _LONGEST_SPAN)
+    suspects = is_lump(rate * days, around * days) & (days <= _LONGEST_SPAN)
     found = []
     for index in np.flatnonzero(suspects).tolist():
         before, after = rate[low[index] : index], rate[index + 1 : high[index]]
@@ -67,7 +73,6 @@ def _lumps(spans: list[Span]) -> list[int]:
         side = before[::-1] if not len(after) else after if not len(before) else before[:0]
         if len(side) > 1 and days[index] > 3:
             reference = max(reference, side[0] * (side[0] * 7 + 1) / (side[1] * 7 + 1))
-        excess = (rate[index] - reference) * days[index]
-        if rate[index] > _FACTOR * reference and excess > _LEAST_EXCESS:
+        if is_lump(rate[index] * days[index], reference * days[index]):
             found.append(index)
     return found

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from epijax.curves import Window
 from epijax.noise import Reports
 from epijax.noise.negative_binomial import WIDEST_RANGE
 from epijax.observations.spans import Span
+from epijax.parts import Window
 
 #: Days before these last ones are fitted as weekly sums: cheaper, and proof against changes
-#: of routine.
+#: in the days of reporting.
 DAILY_LIMIT = 168
 _PADDED_DAYS, _FURTHER_DAYS = (DAILY_LIMIT, 308, 448, 1176), 336
 
@@ -34,7 +34,7 @@ class Screened:
     owner: NDArray[np.int64]
     count: Floats
     before: float
-    signal: str = "deaths"
+    signal: str
     #: By report, as in `Reports`.
     slack: Floats | None = None
     withheld: Floats | None = None
@@ -93,7 +93,7 @@ class Screened:
     def weekday_spread(self) -> float:
         """About the most that the logs of the weekdays' weights can differ from 0, by moments.
 
-        Weights that are fitted where there is no routine blur the last days' trend.
+        Weights that are fitted where there is no weekly pattern blur the last days' trend.
         """
         rate = np.where(self.span[self.owner] == 1, self.rate, np.nan)
         usual = np.convolve(rate, np.ones(7) / 7, "valid")
@@ -126,6 +126,9 @@ class Screened:
         def padded(values: Floats) -> Floats:
             return np.pad(values, (0, slots - len(values)))
 
+        def by_day(values: Floats | None) -> Floats | None:
+            return None if values is None else np.pad(values, (0, days - self.days), "edge")
+
         return Reports(
             padded(count),
             padded(self.span),
@@ -134,4 +137,6 @@ class Screened:
             np.int64((self.origin + 3) % 7),
             padded(np.zeros(0) if slack is None else slack),
             None if withheld is None else padded(withheld),
+            by_day(self.share),
+            by_day(self.spread),
         )

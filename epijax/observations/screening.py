@@ -12,9 +12,9 @@ from epijax.observations.screened import DAILY_LIMIT, Screened
 from epijax.observations.spans import Silences, Span, join_silences, pool_holidays, spans_of
 
 _FEWEST_DAYS, _FEWEST_REPORTS, _FEWEST_COUNTS = 7, 4, 10
-# Lags blur the infections, and weekly sums would blur them further. A year's routine can be
-# learned; that of several cannot.
-DAILY_WITH_LAGS = 448
+# Lags blur the infections, and weekly sums would blur them further. A year's weekly pattern
+# can be learned; that of several cannot.
+_DAILY_WITH_LAGS = 448
 # The share of a nowcast's error that is each report's own, as a variance.
 _OWN_ERROR = 0.25
 
@@ -48,13 +48,13 @@ class Account(NamedTuple):
     weekly: bool
 
 
-def observe(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list[Account]]:
+def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list[Account]]:
     """The signals that have reports in the window, the main one first.
 
     The window opens a mean lag before the first report that takes any signal to the threshold.
     """
     leads = screen.leads or {counts.signal: 0}
-    signals = [one for name, one in counts.signals.items() if name in leads]
+    signals = [one for one in map(counts.signals.get, leads) if one is not None]
     threshold, name = screen.threshold, counts.signal
     if screen.window:
         start, end = screen.window
@@ -70,7 +70,7 @@ def observe(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list[
                 "starts the fit earlier."
             )
         start, end = min(openings), max(_day(one.last[-1]) for one in signals if len(one.last))
-    found = [_observe(one, start, end, leads[one.signal], screen) for one in signals]
+    found = [_screened(one, start, end, leads[one.signal], screen) for one in signals]
     main, days = found[0][0], end - start - min(leads.values()) + 1
     total = sum(np.maximum(one.middle, 0).sum() for one, _ in found)
     reports = max(len(one.count) for one, _ in found)
@@ -95,7 +95,7 @@ def _running_total(counts: RegionCounts) -> np.ndarray:
     return counts.cumulative + (0 if counts.withheld is None else np.cumsum(counts.withheld) / 2)
 
 
-def _observe(
+def _screened(
     counts: RegionCounts, start: int, end: int, lead: int, screen: Screen
 ) -> tuple[Screened, Account]:
     opening, spans = start + lead, spans_of(counts)
@@ -132,7 +132,7 @@ def _observe(
         aside=tuple(aside),
     )
     daily = DAILY_LIMIT * (days <= DAILY_LIMIT or not screen.as_reported)
-    if screen.leads and days <= DAILY_WITH_LAGS:
+    if screen.leads and days <= _DAILY_WITH_LAGS:
         daily = days
     if spans and days > daily:
         observations = _pool_weeks(observations, days - daily)

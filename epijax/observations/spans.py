@@ -12,8 +12,8 @@ _IMPLAUSIBLE = 4.0
 # Zeros at the end need more, as no catch-up report confirms them and the epidemic may be over.
 _IMPLAUSIBLE_AT_END = 7.0
 _LONGEST_SILENCE = 21
-# After this many silences within this many days, one more as long is routine.
-_ROUTINE_SILENCES, _ROUTINE_DAYS = 2, 42
+# After this many silences within this many days, one more as long is usual.
+_USUAL_SILENCES, _USUAL_DAYS = 2, 42
 # Some of what a holiday holds back is never reported.
 _HOLIDAY_SLACK = 0.1**2
 _SHORTEST_CATCH_UP, _LONGEST_CATCH_UP = 2, 7
@@ -95,9 +95,9 @@ def join_silences(spans: list[Span], start: int) -> tuple[list[Span], Silences]:
         zeros = []
     silence = sum(zero.days for zero in zeros)
     # Zeros kept here but joined elsewhere would make a region that reports in batches seem to fall.
-    recent = [one.days for one in silences if zeros and one.last > zeros[0].first - _ROUTINE_DAYS]
-    routine = len(recent) >= _ROUTINE_SILENCES and silence <= max(recent)
-    if routine or (zeros and due() > _IMPLAUSIBLE_AT_END):
+    recent = [one.days for one in silences if zeros and one.last > zeros[0].first - _USUAL_DAYS]
+    usual = len(recent) >= _USUAL_SILENCES and silence <= max(recent)
+    if usual or (zeros and due() > _IMPLAUSIBLE_AT_END):
         if silence <= _LONGEST_SILENCE:
             return joined, Silences(covered, silence, True)
         if due() / silence > _IMPLAUSIBLE:

@@ -7,12 +7,10 @@ import numpy as np
 import xarray as xr
 
 from epijax.compilation.calls import run_here
-from epijax.model.posterior import growth_on
-from epijax.model.predictive import replicate
-from epijax.observations.screened import padded_days
+from epijax.results.predictive import replicate
 from epijax.results.region_fit import RegionFit
-from epijax.results.sampled import thin
-from epijax.results.store.netcdf import groups, labels
+from epijax.results.sampled import growth_on
+from epijax.results.variables import groups, labels
 
 
 def to_arviz(region: RegionFit) -> Any:
@@ -25,18 +23,19 @@ def to_arviz(region: RegionFit) -> Any:
     def by_chain(axis: str, values: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
         return ("chain", "draw", axis), values.reshape(*sampled.growth_today.shape, -1)
 
-    growth = run_here(growth_on(region.curves(), np.arange(padded_days(len(dates)))))
+    growth = run_here(growth_on(region.curves(), sampled.days))
     variables["posterior"]["growth_rate"] = by_chain("date", growth[:, : len(dates)])
     variables |= {"posterior_predictive": {}, "log_likelihood": {}}
-    for index, (name, suffix) in enumerate(labels(sampled)):
-        observations, found = sampled.observed[index], sampled.predict(index, None)
-        new = replicate(thin(sampled.reportings[index].noise, None), found.daily, observations)
+    predicted = run_here(sampled.predict(None))
+    for observations, (name, suffix) in zip(sampled.observed, labels(sampled), strict=True):
+        found, noises = predicted[observations.signal], region.noises(None, observations.signal)
+        new = run_here(replicate(noises, found.daily, observations.reports()))
         variables["posterior"][f"daily_{name}"] = by_chain("date", sampled.level * found.daily)
         variables["posterior_predictive"][name] = by_chain(f"report{suffix}", new)
         variables["log_likelihood"][name] = by_chain(f"report{suffix}", found.pointwise)
         axis_labels[f"report{suffix}"] = dates[observations.bounds[1]]
     datasets: dict[str, Any] = {}
-    for name, members in variables.items():
+    for name, members in filter(lambda group: group[1], variables.items()):
         dataset = xr.Dataset(members, attrs={"inference_library": "epijax", "region": region.name})
         axes = {str(axis): size for axis, size in dataset.sizes.items()}
         datasets[name] = dataset.assign_coords(

@@ -11,10 +11,13 @@ import pandas as pd
 from epijax.compartments import CompartmentModel
 from epijax.data.text import find, plural, quote, suggest
 from epijax.errors import InputError
+from epijax.model import Model
 from epijax.results.arviz_export import to_arviz
 from epijax.results.region_fit import RegionFit
 from epijax.results.settings import Settings
-from epijax.results.store.folder import Store, claim, fingerprint, read_manifest
+from epijax.results.store.description import built, described
+from epijax.results.store.fingerprints import Fingerprints
+from epijax.results.store.folder import Store, claim, read_manifest
 
 # A run up to this size is read whole, and so outlives its folder.
 _LOAD_AT_ONCE = 256 * 2**20
@@ -39,6 +42,7 @@ class Fit(Mapping[str, RegionFit]):
     simulated: bool = False
     #: A hash of the reports that were fitted.
     digest: str = ""
+    _model: Model | None = None
 
     def __getitem__(self, region: str) -> RegionFit:
         if isinstance(region, int) and str(region) not in self._regions:
@@ -57,6 +61,11 @@ class Fit(Mapping[str, RegionFit]):
 
     def __len__(self) -> int:
         return len(self._regions)
+
+    @property
+    def model(self) -> Model:
+        """The model as it was given, or as the keywords built it. Each region has its own too."""
+        return self._model or self.settings.model_for([*self[next(iter(self))].counts.signals])
 
     @property
     def regions(self) -> list[str]:
@@ -81,9 +90,11 @@ class Fit(Mapping[str, RegionFit]):
 
     def save(self, folder: str | Path) -> None:
         """Write the run to a new or empty folder, or over an earlier run, for `load`."""
-        marks = {name: fingerprint(r.counts, self.settings) for name, r in self._regions.items()}
         if isinstance(self._regions, Store):
             marks = self._regions.fingerprints
+        else:
+            mark = Fingerprints(self.settings, self.model)
+            marks = {name: mark(region.counts) for name, region in self._regions.items()}
         with claim(folder) as claimed:
             store = Store.begin(claimed, marks, self._about())
             for region in self._regions.values():
@@ -97,6 +108,7 @@ class Fit(Mapping[str, RegionFit]):
             "input_digest": self.digest,
             "seed": self.settings.seed,
             "settings": self.settings.record(),
+            "fitted_model": described(self.model),
         }
 
     def _title(self) -> str:
@@ -135,13 +147,16 @@ def load(folder: str | Path) -> Fit:
             f"{folder} holds no saved fit: it has no run.json that lists regions. Name the folder "
             "that `epijax run --out` or `Fit.save` wrote."
         )
-    store = Store.open(Path(folder), manifest)
+    model = built(manifest.get("fitted_model"))
+    settings = Settings.restore(manifest["settings"], model)
+    store = Store.open(Path(folder), manifest["regions"], settings)
     if not store:
         raise InputError(f"No region in {folder} was finished. Run the same command again.")
     return Fit(
         dict(store) if store.size() <= _LOAD_AT_ONCE else store,
-        Settings.restore(manifest["settings"]),
+        settings,
         manifest["source"],
         manifest["simulated"],
         manifest["input_digest"],
+        model,
     )

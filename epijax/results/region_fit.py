@@ -9,13 +9,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epijax.compartments import CompartmentModel
+from epijax.compilation.calls import run_here
 from epijax.curves import Curve
 from epijax.data import RegionCounts
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.lags import Lag
+from epijax.model import Model
 from epijax.model.observer import Observer
-from epijax.model.predictive import NewReports
+from epijax.results.predictive import new_reports
 from epijax.noise import Noise
 from epijax.results.flags import SERIOUS, Flag, in_order
 from epijax.results.sampled import Sampled, thin
@@ -94,18 +96,23 @@ class RegionFit:
         return tuple(one.signal for one in self._draws.observed) if self.fitted else ()
 
     @property
+    def model(self) -> Model:
+        """With the curve that was chosen, and the priors as the region's data set them."""
+        return self._draws.model
+
+    @property
     def lags(self) -> dict[str, Lag]:
         """By signal, the days from infection. Empty where the fit goes by date of report."""
-        return dict(self._draws.lags)
+        return self.model.lags
 
     @property
     def lagged(self) -> bool:
         """Whether the curves are infections, by date of infection."""
-        return self.fitted and bool(self._draws.lags)
+        return self.fitted and bool(self.lags)
 
     @property
     def generation_interval(self) -> Lag | None:
-        return self._draws.interval
+        return self.model.generation_interval
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -141,12 +148,16 @@ class RegionFit:
         return self._draws.curves(draws)
 
     def observers(self, draws: int | None = None) -> Observer:
-        """The lags, shares and generation interval that go with each of `curves(draws)`."""
+        """The lags, steps, shares and generation interval that go with each of `curves(draws)`."""
         return self._draws.observers(draws)
 
     def noises(self, draws: int | None = None, signal: str | None = None) -> Noise:
         """The reporting noise that goes with each of `curves(draws)`."""
-        return thin(self._draws.reportings[self._index(signal)].noise, draws)
+        return thin(self._draws.noises[self.signals[self._index(signal)]], draws)
+
+    def parameters(self, draws: int | None = None) -> dict[str, np.ndarray]:
+        """By name, the unconstrained parameters that go with each of `curves(draws)`."""
+        return thin(self._draws.parameters, draws)
 
     def set_aside(self, signal: str | None = None) -> pd.Series:
         """By date, what was reported and the curve does not hold: mostly lumps and revisions."""
@@ -159,13 +170,15 @@ class RegionFit:
         `noisy` is the smoothed probability that it came from one of the wide regimes. It is 1
         for a lump or a revision that was set aside, which has no band.
         """
-        index, sampled = self._index(signal), self._draws
-        observations, found = sampled.observed[index], sampled.predict(index)
-        new = NewReports.of(found, sampled.reportings[index].noise)
+        observations = self._draws.observed[self._index(signal)]
+        found = run_here(self._draws.predict())[observations.signal]
+        noises = self.noises(len(found.mean), signal)
+        new = run_here(new_reports(found, noises, observations.reports()))
         first, last = observations.bounds
         bands = new.quantile(0.05), new.quantile(0.95)
         noisy = 1 - found.smoothed[..., 0].mean(axis=0)
-        rows = [first, last, observations.span, observations.middle, new.mean[:, 0], *bands, noisy]
+        mean = found.mean.mean(axis=0)
+        rows = [first, last, observations.span, observations.middle, mean, *bands, noisy]
         aside = []
         for span in observations.aside:
             a, b = span.first - observations.origin, span.last - observations.origin

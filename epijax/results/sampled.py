@@ -7,19 +7,19 @@ from typing import TypeVar
 import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
-from scipy import special
 
 from epijax.compilation import compiled, in_chunks
-from epijax.compilation.calls import Procedure, run_here
-from epijax.curves import Curve, Scaled
-from epijax.curves.base import Shifted
-from epijax.lags import Lag
-from epijax.lags.renewal import stretched
+from epijax.compilation.calls import Procedure, by_rows
+from epijax.curves import Curve, Scaled, Spline
+from epijax.model import Model
 from epijax.model.observer import Observer
-from epijax.model.predictive import CHECK_DRAWS, Predictive, padded, predict
-from epijax.model.signal import Reporting, Signal, in_few_lengths, signals_of
+from epijax.model.posterior import Posterior
+from epijax.results.predictive import CHECK_DRAWS, Predictive, predict
+from epijax.noise import Noise
 from epijax.observations.screened import Screened, padded_days
-from epijax.results.flags import supported_days
+from epijax.observations.support import supported_days
+from epijax.parts import Parameters
+from epijax.results.region_model import leads_of, posterior_given
 
 T = TypeVar("T")
 _CHUNK = 500
@@ -36,31 +36,51 @@ def thin(draws: T, most: int | None) -> T:
     return jax.tree.map(pick, draws)
 
 
-def lead_of(lag: Lag | None) -> int:
-    return 0 if lag is None else round(float(lag.mean))
+@compiled
+def _growth(curves: Curve, days: Array) -> Array:
+    return jax.vmap(lambda curve: curve.growth(days))(curves)
+
+
+def growth_on(curves: Curve, days: ArrayLike) -> Procedure[Float[np.ndarray, "draw *day"]]:
+    return (yield by_rows(_growth, curves, _CHUNK, np.asarray(days, dtype=float)))
 
 
 @compiled
-def _values(curves: Curve, days: Float[Array, " day"]) -> Float[Array, "draw day"]:
-    return jax.vmap(lambda curve: curve.incidence(days))(curves)
+def _observers(draws: tuple[Parameters, Array], posterior: Posterior) -> Observer:
+    """The second of `draws` gives their number, as an old run may have no parameters."""
+    return jax.vmap(lambda draw: posterior.observer(draw[0]))(draws)
+
+
+@compiled
+def _events(draws: tuple[Curve, Parameters], posterior: Posterior, days: Array) -> dict:
+    def one(curve: Curve, parameters: Parameters) -> dict[str, Array]:
+        return posterior.observer(parameters).expected(curve.incidence(days))
+
+    return jax.vmap(one)(*draws)
 
 
 @dataclass(frozen=True, eq=False)
 class Sampled:
     """Draws are chain x draw. Whatever is by signal has the main signal first."""
 
+    model: Model
     observed: list[Screened]
+    #: A run of format 1 or 2 lacks those of the curve and the noise.
+    parameters: Parameters
+    #: What those two stand for, kept so that a stored run does not hang on a prior's code.
     curve: Curve
-    reportings: tuple[Reporting, ...]
+    noises: dict[str, Noise]
     growth_today: Float[np.ndarray, "chain draw"]
     statistics: dict[str, np.ndarray]
-    lags: dict[str, Lag]
-    interval: Lag | None = None
     #: The papers' factor on the curve, or else by signal and day what the curve does not hold.
     level: float = 1.0
     set_aside: tuple[Float[np.ndarray, " day"], ...] = ()
     #: The days on which a member's group has enough counts to support an Rt.
     lent: Bool[np.ndarray, " day"] | None = None
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        return posterior_given(self.model, self.observed)
 
     @property
     def observations(self) -> Screened:
@@ -68,7 +88,19 @@ class Sampled:
 
     @property
     def leads(self) -> list[int]:
-        return [lead_of(self.lags.get(one.signal)) for one in self.observed]
+        return list(leads_of(self.model).values())
+
+    @property
+    def days(self) -> Float[np.ndarray, " day"]:
+        """The window's days, with the last repeated up to its padded length."""
+        count = self.observations.days
+        return np.minimum(np.arange(padded_days(count), dtype=float), count - 1)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the curve is the one signal itself, and no generation interval is given."""
+        main = self.model.signals[self.model.main]
+        return not (main.lag or main.steps or self.model.generation_interval)
 
     @property
     def supported(self) -> Bool[np.ndarray, " day"]:
@@ -78,63 +110,35 @@ class Sampled:
     @cached_property
     def today(self) -> int:
         """The last day by which half of its infections have shown in some signal's reports."""
-        if not self.lags:
-            return self.observations.days - 1
-        return max(
-            0,
-            *(
-                int(
-                    one.bounds[1][-1] - np.sum(np.cumsum(self.lags[one.signal].probabilities) < 0.5)
-                )
-                for one in self.observed
-            ),
-        )
+        lags = self.model.lags
+        informed = [
+            one.bounds[1][-1] - np.sum(np.cumsum(lags[one.signal].probabilities) < 0.5)
+            for one in self.observed
+            if lags
+        ]
+        return max(int(max(informed, default=self.observations.days - 1)), 0)
 
-    def predict(self, signal: int, draws: int | None = CHECK_DRAWS) -> Predictive:
-        given = signals_of(self.observed, self.lags)[signal]
-        return run_here(self.predicting(signal, given, draws))
+    def _padded_curves(self, draws: int | None) -> Curve:
+        """In the one shape that all windows of this padded length share."""
+        curves = thin(self.curve, draws)
+        return curves.padded(len(self.days)) if isinstance(curves, Spline) else curves
 
-    def predicting(
-        self, signal: int, given: Signal, draws: int | None = CHECK_DRAWS
-    ) -> Procedure[Predictive]:
-        curves, reportings = thin((self.curve, self.reportings[signal]), draws)
-        return predict(curves, reportings, given, self.observed[signal])
-
-    def _log_factors(self, lag: Lag, stream: int) -> Float[np.ndarray, "chain draw"]:
-        """The doubt of a mean that the data cannot settle, as even quantiles in a fixed order."""
-        count = self.growth_today.size
-        normal = special.ndtri((np.random.default_rng(stream).permutation(count) + 0.5) / count)
-        spread = np.sqrt(np.log1p((lag.mean_sd / lag.mean) ** 2)) if lag.mean_sd else 0.0
-        return (spread * normal - spread**2 / 2).reshape(self.growth_today.shape)
-
-    def _extra_days(self) -> Float[np.ndarray, "chain draw"] | None:
-        """How much longer than given the main lag is. It moves the infections, and nothing else."""
-        lag = self.lags.get(self.observations.signal)
-        return lag.mean * np.expm1(self._log_factors(lag, 1)) if lag and lag.mean_sd else None
+    def predict(self, draws: int | None = CHECK_DRAWS) -> Procedure[dict[str, Predictive]]:
+        others = thin((self.noises, self.parameters), draws)
+        return predict((self._padded_curves(draws), *others), self.posterior)
 
     def curves(self, draws: int | None) -> Curve:
-        curves, extra = padded(thin(self.curve, draws), self.observations), self._extra_days()
+        curves = self._padded_curves(draws)
         count = len(jax.tree.leaves(curves)[0])
-        moved = curves if extra is None else Shifted(curves, thin(extra, draws))
-        return Scaled(moved, np.full(count, self.level))
+        if not self.is_plain:
+            curves = self.posterior.infections(curves, thin(self.parameters, draws))
+        return Scaled(curves, np.full(count, self.level))
 
     def observers(self, draws: int | None) -> Observer:
-        last = self.observations.days - 1
-        days = np.minimum(np.arange(padded_days(last + 1), dtype=float), last)
-        zeros = np.zeros(thin(self.growth_today, draws).shape)
-        extra = zeros if (given := self._extra_days()) is None else thin(given, draws)
-        lags, shares = {}, {}
-        for one, reporting in zip(self.observed, self.reportings, strict=True):
-            drift, stretch = thin((reporting.drift, reporting.stretch), draws)
-            ones = np.ones((len(zeros), len(days)))
-            shares[one.signal] = ones if drift is None else in_chunks(_values, drift, _CHUNK, days)
-            if lag := self.lags.get(one.signal):
-                factor = np.exp(zeros if stretch is None else stretch) + extra / max(lag.mean, 1)
-                lags[one.signal] = stretched(in_few_lengths(lag), np.log(np.maximum(factor, 0.1)))
-        return Observer(lags, shares, self.intervals(draws))
+        rows = thin((self.parameters, self.growth_today), draws)
+        return in_chunks(_observers, rows, _CHUNK, self.posterior)
 
-    def intervals(self, draws: int | None) -> Float[ArrayLike, "draw lag"] | None:
-        if self.interval is None:
-            return None
-        factors = thin(self._log_factors(self.interval, 2), draws)
-        return stretched(in_few_lengths(self.interval), factors)
+    def events(self, draws: int | None) -> dict[str, Float[np.ndarray, "draw day"]]:
+        """By signal, its complete count on each of the `days`."""
+        rows = self.curves(draws), thin(self.parameters, draws)
+        return in_chunks(_events, rows, _CHUNK, self.posterior, self.days)

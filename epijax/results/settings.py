@@ -1,4 +1,4 @@
-"""The settings that decide a fit's numbers, checked once."""
+"""The keywords that decide a fit's numbers, checked once, and the model that they build."""
 
 import json
 import math
@@ -8,13 +8,16 @@ from numbers import Real
 from typing import Any
 
 import equinox as eqx
+import numpy as np
 
+from epijax import curves, noise
 from epijax.checks import check_choice, check_whole
-from epijax.curves import CurvePrior
+from epijax.curves import CurveChoice, CurvePrior
+from epijax.curves.choice import mixtures
 from epijax.errors import InputError
-from epijax.fitting.given_lags import as_lag, disease_name, lag_from, lag_record, timing
 from epijax.lags import Lag
-from epijax.observations.calendar import excluded_stretches, holidays_of
+from epijax.model import Infections, Model, Pooling, Signal
+from epijax.results.store.description import UnstoredPrior, digest_of
 
 CURVES = ("auto", "weibull", "sigmoid", "erf", "spline")
 _SINGLE_LAGS = ("generation_interval", "reporting_delay")
@@ -43,21 +46,10 @@ class Settings:
     holidays: str | None = None
     pool: bool = False
     precision: str | None = None
-
-    @classmethod
-    def of(cls, signals: Sequence[str], **given: Any) -> "Settings":
-        """For data with these signals, from the keywords of `epijax.fit` in any of their forms."""
-        if given.get("disease") is not None:
-            given["disease"] = disease_name(given["disease"])
-        given["lags"], given["generation_interval"] = timing(
-            signals, *map(given.get, ("disease", "lags", "generation_interval"))
-        )
-        if given.get("reporting_delay") is not None:
-            given["reporting_delay"] = as_lag(given["reporting_delay"], "The reporting delay")
-        if given.get("holidays") is not None:
-            holidays_of(given["holidays"])
-        given["exclude"] = excluded_stretches(given.get("exclude"))
-        return cls(**given)
+    #: The model, if it was given whole. The keywords above then follow it.
+    model: Model | None = field(default=None, compare=False)
+    #: Whether chains that have not converged are run on.
+    extend: bool = field(default=True, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.threshold, Real) or not 0 <= self.threshold < math.inf:
@@ -99,35 +91,65 @@ class Settings:
     def paper(self) -> bool:
         return self.preset == "paper"
 
-    def precision_for(self, prior: CurvePrior) -> str:
-        """Float32 where it has been shown to give the same posterior: our splines and noise."""
-        shown = prior.hierarchical and not (self.paper or isinstance(self.curve, CurvePrior))
-        return self.precision or ("float32" if shown else "float64")
+    def model_for(self, signals: Sequence[str]) -> Model:
+        """Of data with these signals, the main one first. Without lags, only that one is fitted."""
+        if self.model is not None:
+            return self.model
+        family = noise.PaperNoisePrior if self.paper else noise.NegativeBinomialPrior
+        fitted = {
+            name: Signal(self.lags.get(name), noise=family(self.regimes))
+            for name in (signals if self.lags else signals[:1])
+        }
+        pooling = Pooling() if self.pool else None
+        return Model(self._curve_prior(), fitted, self.generation_interval, pooling=pooling)
+
+    def _curve_prior(self) -> CurvePrior | CurveChoice:
+        name, count, criterion = self.curve, self.components, str(self.criterion)
+        if not isinstance(name, str):
+            return name
+        if name == "weibull" or (name == "auto" and self.paper):
+            family = curves.PaperWeibullPrior if self.paper else curves.WeibullPrior
+            most = 2 if self.paper else 3
+            return family(count) if count else CurveChoice(None, mixtures(most, family), criterion)
+        if name == "auto" and not (self.lags or self.pool):
+            tried = (curves.WeibullPrior(count),) if count else mixtures(2)
+            return CurveChoice(mixtures=tried, criterion=criterion)
+        if name in ("auto", "spline"):
+            return Infections() if self.lags else curves.SplinePrior()
+        others = {"sigmoid": curves.SigmoidPrior, "erf": curves.ErfPrior}
+        # A stored run's keywords only describe a user's own prior.
+        return others[name]() if name in others else UnstoredPrior(name)
 
     def budget(self, per_draw: int) -> int:
         """The gradients that a region may take to converge."""
-        return per_draw * max(self.chains * self.draws, 2000)
+        return per_draw * max(self.chains * self.draws, 2000) * self.extend
 
     def record(self) -> dict[str, Any]:
-        """As plain data. A user's own prior is described, not stored."""
-        record = {each.name: getattr(self, each.name) for each in fields(self)}
+        """As plain data. A user's own prior is described, and a whole model has its digest."""
+        record = {each.name: getattr(self, each.name) for each in fields(self) if each.compare}
         # What format 1 did not have is left out unless it is set, so that its runs still match.
         later = list(record)[list(record).index("seed") + 1 :]
         record = {name: value for name, value in record.items() if value or name not in later}
-        record = json.loads(json.dumps(record | {"curve": None}, default=lag_record))
+        record = json.loads(json.dumps(record | {"curve": None}, default=_lag_record))
         record["curve"] = self.curve
         if isinstance(self.curve, CurvePrior):
             record["curve"] = eqx.tree_pformat(self.curve, short_arrays=False)
-        return record
+        return record | ({} if self.model is None else {"model": digest_of(self.model)})
 
     @classmethod
-    def restore(cls, record: dict[str, Any]) -> "Settings":
+    def restore(cls, record: dict[str, Any], model: Model | None = None) -> "Settings":
         """Stored settings stand as they were, whatever the checks have since become."""
         settings = cls()
         vars(settings).update(record)
         vars(settings).update(
-            lags={name: lag_from(lag) for name, lag in record.get("lags", {}).items()},
-            **{name: lag_from(record[name]) for name in _SINGLE_LAGS if name in record},
+            lags={name: Lag(**lag) for name, lag in record.get("lags", {}).items()},
+            **{name: Lag(**record[name]) for name in _SINGLE_LAGS if name in record},
             exclude=tuple(map(tuple, record.get("exclude", ()))),
+            model=model if "model" in record else None,
         )
         return settings
+
+
+def _lag_record(lag: Lag) -> dict[str, Any]:
+    given = {"mean_sd": float(lag.mean_sd), "family": lag.family, "source": lag.source}
+    return {"probabilities": np.asarray(lag.probabilities).tolist()} | given

@@ -8,12 +8,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from epijax.compartments import SIR, CompartmentModel
-from epijax.compartments.base import as_arrays, is_distribution, with_fields
-from epijax.compartments.interval import IMPLIED_DAYS, implied_interval
-from epijax.compilation import compiled, filter_compiled
+from epijax.compartments.base import as_arrays, is_distribution, require_compartments, with_fields
+from epijax.compilation import filter_compiled
 from epijax.curves import Curve
-from epijax.lags import renewal_rt
-from epijax.observations.screened import padded_days
+from epijax.model.posterior import Posterior
+from epijax.model.rt import rt_by_day
+from epijax.parts import Parameters
 from epijax.results.flags import UNTRUSTWORTHY, Flag
 from epijax.results.sampled import Sampled, thin
 
@@ -41,7 +41,7 @@ def today(
 ) -> Today:
     if sampled is None:
         return Today()
-    rt = _rt(sampled, model or SIR())
+    rt = _rt(sampled, SIR() if model is None else require_compartments(model))
     low, middle, high = np.quantile(rt, [0.05, 0.5, 0.95]).tolist()
     growing, growth = float(np.mean(rt > 1)), float(np.median(sampled.growth_today))
     trusted = not any(flag.code in UNTRUSTWORTHY for flag in flags)
@@ -61,34 +61,29 @@ def today(
     )
 
 
-@compiled
-def _ratios(curves: Curve, day: Array) -> Float[Array, "order draw"]:
-    return jax.vmap(lambda curve: curve.ratios(day), out_axes=1)(curves)
-
-
-@compiled
-def _renewal(curves: Curve, intervals: Array, days: Array, day: Array) -> Float[Array, " draw"]:
-    return jax.vmap(lambda c, g: renewal_rt(c.incidence(days), g)[day])(curves, intervals)
-
-
 @filter_compiled
-def _implied(model: CompartmentModel, rates: dict[str, Array]) -> Float[Array, "draw day"]:
-    return jax.vmap(lambda one: implied_interval(with_fields(model, one), IMPLIED_DAYS))(rates)
+def _on_day(
+    draws: tuple[Curve, Parameters, dict[str, Array]],
+    posterior: Posterior,
+    model: CompartmentModel,
+    days: Array,
+    day: Array,
+) -> Float[Array, " draw"]:
+    def one(curve: Curve, parameters: Parameters, rates: dict[str, Array]) -> Array:
+        return rt_by_day(
+            curve, posterior.observer(parameters), with_fields(model, rates), days, day
+        )
+
+    return jax.vmap(one)(*draws)
 
 
 def _rt(sampled: Sampled, model: CompartmentModel) -> Float[np.ndarray, " draw"]:
-    ratios, intervals = thin(sampled.growth_today, _DRAWS)[None], sampled.intervals(_DRAWS)
-    count = ratios.shape[1]
-    drawn = model.per_draw(count)
-    if intervals is None and sampled.lags:
-        rows = count if any(map(is_distribution, model.parameters.values())) else 1
-        rates = {name: np.full(rows, getattr(drawn, name), float) for name in model.parameters}
-        blank = as_arrays(with_fields(model, dict.fromkeys(rates, 1.0)))
-        intervals = np.resize(_implied(blank, rates), (count, IMPLIED_DAYS))
-    if intervals is not None:
-        last = sampled.observations.days - 1
-        days = np.minimum(np.arange(padded_days(last + 1), dtype=float), last)
-        return _renewal(sampled.curves(_DRAWS), intervals, days, np.int64(sampled.today))
-    if model.order > 1:
-        ratios = _ratios(sampled.curves(_DRAWS), np.float64(sampled.today))[: model.order]
-    return np.asarray(drawn.rt(ratios))
+    growth = thin(sampled.growth_today, _DRAWS)
+    drawn = model.per_draw(len(growth))
+    if sampled.is_plain and model.order == 1:
+        # The one derivative that it needs is stored, so the usual summary compiles nothing.
+        return np.asarray(drawn.rt(growth[None]))
+    rates = {n: getattr(drawn, n) for n, rate in model.parameters.items() if is_distribution(rate)}
+    draws = sampled.curves(_DRAWS), thin(sampled.parameters, _DRAWS), rates
+    blank = as_arrays(with_fields(model, dict.fromkeys(rates, 1.0)))
+    return _on_day(draws, sampled.posterior, blank, sampled.days, np.int64(sampled.today))

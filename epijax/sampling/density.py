@@ -9,8 +9,8 @@ class Density(Protocol):
     """A pytree of arrays, so that one compiled graph serves every density of its shape."""
 
     @property
-    def hierarchical(self) -> bool:
-        """Whether z[0] scales the prior of the rest, a funnel that the sampler straightens."""
+    def funnel(self) -> str | None:
+        """The name of the scale of a hierarchical prior, if there is one. It comes first in `z`."""
 
     def potential(self, z: Float[Array, " size"]) -> Float[Array, ""]:
         """Minus the log density."""

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from scipy import fft, special
 
 from epijax.compilation import compiled, in_chunks
-from epijax.compilation.calls import Procedure, either_library
+from epijax.compilation.calls import Procedure, by_rows, either_library
 from epijax.sampling.density import Density
 from epijax.sampling.mode import FitError
 
@@ -38,6 +38,11 @@ class Diagnostics(NamedTuple):
     @property
     def ok(self) -> bool:
         return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS and self.smooth
+
+    def with_stage(self, other: "Diagnostics") -> "Diagnostics":
+        """The worse of each figure, for draws that rest on another stage's."""
+        rougher = max(self, other, key=lambda one: one.divergences / one.draws)
+        return rougher._replace(rhat=max(self.rhat, other.rhat), ess=min(self.ess, other.ess))
 
 
 @functools.lru_cache(maxsize=8)
@@ -131,6 +136,12 @@ def rhat_and_ess(draws: Float[Any, "chain draw quantity"]) -> tuple[Any, Any]:
 @compiled
 def _interpreted(z: Float[Array, "draw size"], density: Density) -> tuple[Any, Array]:
     return jax.vmap(density.interpret)(z)
+
+
+def interpreted(density: Density, z: Float[np.ndarray, "chain draw size"]) -> Procedure[Any]:
+    """What the draws stand for."""
+    meaning, _ = yield by_rows(_interpreted, z.reshape(-1, z.shape[-1]), _CHUNK, density)
+    return jax.tree.map(lambda x: x.reshape(z.shape[:2] + x.shape[1:]), meaning)
 
 
 def _judged(density: Density, z: Float[Any, "chain draw size"]) -> tuple[Any, ...]:

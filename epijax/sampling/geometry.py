@@ -99,7 +99,7 @@ def laplace_draws(mode: Mode, count: int, rng: np.random.Generator) -> np.ndarra
 def whiten(mode: Mode) -> Geometry:
     """The geometry that the curvature at the mode suggests."""
     directions, size = np.array(mode.peak.directions), len(mode.z)
-    if not mode.density.hierarchical:
+    if mode.density.funnel is None:
         return Geometry(mode.z, directions, None)
     scale = np.eye(size)
     scale[0, 0], directions[0, 0] = directions[0, 0], 1

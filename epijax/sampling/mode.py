@@ -92,7 +92,7 @@ def polish(density: D, z: np.ndarray, scale_moves: int = 0) -> Procedure[Mode[D]
 
 def find_mode(density: D, starts: Float[np.ndarray, "start size"]) -> Procedure[Mode[D]]:
     """The best mode reached from these starting points."""
-    if density.hierarchical:
+    if density.funnel is not None:
         # Adam would chase the neck of the funnel.
         return (yield from polish(density, starts[0], _SCALE_MOVES))
     here = partial(_adam_in_turn, density, starts)

@@ -67,7 +67,7 @@ def _descend(density: Density, z: Float[Array, " size"], steps: Int[ArrayLike, "
 
     The nudge is one more turn of the loop, so that the model is compiled once.
     """
-    held, size = int(density.hierarchical), len(z)
+    held, size = int(density.funnel is not None), len(z)
 
     def step(state: _Descent) -> _Descent:
         nudged, here = state.steps_left < 0, _at(density, state.best.z + state.move)
@@ -124,7 +124,7 @@ def climb(
     A hierarchical prior's joint mode lies in the neck of its funnel. So the scale is moved instead
     towards the mode of its own marginal, by Laplace's method and up to `scale_moves` secant steps.
     """
-    if not density.hierarchical:
+    if density.funnel is None:
         return _peak(_descend(density, z, steps), 0)
 
     def settle(state: _Settling) -> _Settling:

@@ -34,9 +34,9 @@ def last_days_flags(observations: Screened, weekday: NDArray[np.float64]) -> lis
         before = ~tail & (last >= since - _BASELINE_DAYS)
         if before.sum() < _FEWEST_REPORTS or count[before].sum() < 20:
             continue
-        mean, dispersion, doubt = _trend(middle - since, count, exposure, before, tail)
+        mean, dispersion, variance = _trend(middle - since, count, exposure, before, tail)
         expected, found = mean.sum(), count[tail].sum()
-        error = np.sqrt(dispersion / max(expected, 1e-9) + doubt)
+        error = np.sqrt(dispersion / max(expected, 1e-9) + variance)
         if (
             found < suspect * expected
             and 2 * (1 - np.sqrt(found / expected)) > _STANDARD_ERRORS * error
@@ -72,5 +72,5 @@ def _trend(
             break
     dispersion = max(np.sum((y - mean) ** 2 / np.maximum(mean, 1)) / (len(y) - 2), 1.0)
     ahead = np.array([1.0, time[asked].mean() * (line[1] < 0)])
-    doubt = dispersion * ahead @ np.linalg.solve(information, ahead)
-    return exposure[asked] * np.exp(line[0] + min(line[1], 0) * time[asked]), dispersion, doubt
+    variance = dispersion * ahead @ np.linalg.solve(information, ahead)
+    return exposure[asked] * np.exp(line[0] + min(line[1], 0) * time[asked]), dispersion, variance

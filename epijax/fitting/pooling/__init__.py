@@ -1,1 +1,1 @@
-"""Regions that learn from each other: first a group's common curve, then each member given it."""
+"""Regions that learn from each other: first what a group shares, then each member given it."""

@@ -1,66 +1,66 @@
-"""The regions that a fit will have, what each depends on, and the jobs that make them."""
+"""The jobs of a pooled fit: each group's own row, then its members, once they have borrowed."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 from epijax.data import Counts, RegionCounts
 from epijax.data.text import quote
 from epijax.fitting.job import Job
-from epijax.fitting.pooling.common_curve import Run, borrowings
-from epijax.fitting.pooling.groups import Group, groups_of
+from epijax.fitting.pooling.first_stage import Run, borrowings
+from epijax.fitting.pooling.groups import groups_of
 from epijax.fitting.problem import Problem
-from epijax.fitting.procedure import seeded
+from epijax.model import Model
 from epijax.observations.screening import TooFewCountsError
 from epijax.results.settings import Settings
 
 
-class Plan:
-    """Without pooling, each region is in no group."""
+def pooled_jobs(counts: Counts, model_of: Callable[[tuple[str, ...]], Model]) -> list[list[Job]]:
+    """By family: a group's row and its members, or one region that is in no group."""
 
-    def __init__(self, counts: Counts, settings: Settings, run: Run) -> None:
-        self._settings, self._run = settings, run
-        self._groups, self._alone = groups_of(counts) if settings.pool else ([], [*counts.values()])
+    def job(one: RegionCounts) -> Job:
+        return Job(one, model_of((*one.signals,)))
 
-    def regions(self) -> Iterator[tuple[RegionCounts, str]]:
-        """In order, each with the digest of the other data that its fit depends on."""
-        for group in self._groups:
-            digest = group.digest()
-            yield group.total, "group"
-            yield from ((member, digest) for member in group.members)
-        yield from ((one, "") for one in self._alone)
+    (groups, alone), families = groups_of(counts), []
+    for group in groups:
+        row, digest = replace(job(group.total), group=group.name, is_group=True), group.digest()
+        members = (replace(job(one), group=group.name, depends_on=digest) for one in group.members)
+        families.append([replace(row, depends_on="group"), *members])
+    note = "In no group of two or more, so fitted alone."
+    return families + [[replace(job(one), note=note)] for one in alone]
 
-    def jobs(self, wanted: Collection[str]) -> Iterator[Job]:
-        """A group's first stage runs when its turn comes, so that one group is in memory."""
-        for group in self._groups:
-            if group.name in wanted:
-                yield Job(group.total, group.name, is_group=True)
-            if any(member.name in wanted for member in group.members):
-                yield from (job for job in self._members(group) if job.counts.name in wanted)
-        note = "In no group of two or more, so fitted alone." * self._settings.pool
-        yield from (Job(one, note=note) for one in self._alone if one.name in wanted)
 
-    def _members(self, group: Group) -> list[Job]:
-        jobs = {one.name: Job(one, group.name) for one in group.members}
-        try:
-            total = Problem.of(group.total, self._settings)
-            ends = [
-                s.last[-1] for one in group.members for s in one.signals.values() if len(s.last)
-            ]
-            end = max(total.window[1], int(max(ends).astype("datetime64[D]").astype(int)))
-            total = Problem.of(group.total, self._settings, (total.window[0], end))
-            problems = []
-            # By content, so that neither the names nor the order of the members change a number.
-            for member in sorted(group.members, key=lambda one: one.count.tobytes()):
-                with suppress(TooFewCountsError):
-                    problems.append(Problem.of(member, self._settings, total.window))
-            rng = seeded(self._settings.seed, total.observed[0].count)
-            found = list(borrowings(total, problems, rng, self._run))
-        except Exception as error:
-            few = isinstance(error, TooFewCountsError)
-            why = "has too few counts" if few else f"failed ({type(error).__name__}: {error})"
-            note = f"Fitted alone, as the curve of {quote(group.name)} {why}."
-            return [replace(job, note=note) for job in jobs.values()]
-        for problem, borrowing in zip(problems, found, strict=True):
-            jobs[problem.counts.name] = Job(problem.counts, group.name, borrowing=borrowing)
-        return list(jobs.values())
+def ready(
+    family: list[Job], wanted: Collection[str], settings: Settings, run: Run
+) -> Iterator[Job]:
+    """Those wanted. A group's first stage runs when its turn comes, so one group is in memory."""
+    first, *members = family
+    if first.name in wanted:
+        yield first
+    if any(job.name in wanted for job in members):
+        yield from (job for job in _borrowing(first, members, settings, run) if job.name in wanted)
+
+
+def _borrowing(row: Job, members: list[Job], settings: Settings, run: Run) -> list[Job]:
+    try:
+        first, last = Problem.of(row.counts, row.model, settings).window
+        ends = [s.last[-1] for job in members for s in job.counts.signals.values() if len(s.last)]
+        window = first, max(last, int(max(ends).astype("datetime64[D]").astype(int)))
+        total, problems = Problem.of(row.counts, row.model, settings, window), []
+        # By content, so that neither the names nor the order of the members change a number.
+        for job in sorted(members, key=lambda job: job.counts.count.tobytes()):
+            with suppress(TooFewCountsError):
+                problems.append(Problem.of(job.counts, job.model, settings, window))
+        lent = borrowings(total, problems, row.model.pooling, run)  # type: ignore[arg-type]
+        found = {one.counts.name: pair for one, pair in zip(problems, lent, strict=True)}
+    except Exception as error:
+        few = isinstance(error, TooFewCountsError)
+        why = "has too few counts" if few else f"failed ({type(error).__name__}: {error})"
+        note = f"Fitted alone, as the curve of {quote(row.name)} {why}."
+        return [replace(job, note=note) for job in members]
+    return [
+        replace(job, model=found[job.name][0], borrowing=found[job.name][1])
+        if job.name in found
+        else job
+        for job in members
+    ]

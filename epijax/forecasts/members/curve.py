@@ -6,13 +6,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jaxtyping import Array, Float, Int
-from numpy.lib.stride_tricks import sliding_window_view
+from jaxtyping import Array, Bool, Float, Int
 
 from epijax.compilation import compiled, in_chunks
-from epijax.curves import Curve
+from epijax.compilation.calls import run_here
 from epijax.data.region import DAY
-from epijax.fitting.procedure import seeded
+from epijax.fitting.problem import seeded
 from epijax.forecasts.members.extrapolation import (
     LOOKBACK,
     Dynamics,
@@ -22,7 +21,9 @@ from epijax.forecasts.members.extrapolation import (
 )
 from epijax.forecasts.members.history import History
 from epijax.forecasts.weeks import so_far, still_due, usual_lag
+from epijax.results.predictive import has_closed_form, replicate
 from epijax.noise import Noise, Reports
+from epijax.noise.switching import transition_of
 from epijax.results import RegionFit
 
 PATHS = 2000
@@ -62,28 +63,16 @@ def coming_reports(
 
     # Reports go on being daily or weekly, as the last fitted ones were.
     report = np.arange(len(days)) if np.median(observations.span[-8:]) < 4 else week
-    mean, variance, starts = _reports(region, daily, days[0], report, rng)
-    owner = week[starts, None] == np.arange(weeks)
-    totals = _counts(mean @ owner, variance @ owner, rng)
+    totals = _weekly(region, daily, days[0], report, week[:, None] == np.arange(weeks), rng)
     totals[:, 0] += reported
     return np.maximum(np.rint(totals), 0)
 
 
-@compiled
-def _incidence(curves: Curve, days: Float[Array, " day"]) -> Float[Array, "draw day"]:
-    return jax.vmap(lambda curve: curve.incidence(days))(curves)
-
-
 def _events(region: RegionFit, length: int) -> Float[np.ndarray, "draw day"]:
     """The main signal's expected count on the days before day `length` of the window."""
-    lags = np.asarray(region.observers(_CURVES).lags[region.signal]) if region.lagged else None
-    reach = 0 if lags is None else lags.shape[1] - 1
-    days = np.maximum(np.arange(length - 7 * _MISFIT_WEEKS - reach, length), 0.0)
+    days = np.maximum(np.arange(length - 7 * _MISFIT_WEEKS, length), 0)
     # Under the papers' preset backlogs are in the level, but they are no part of an ordinary week.
-    curves = in_chunks(_incidence, region.curves(_CURVES), _CHUNK, days) / region.level
-    if lags is None:
-        return curves
-    return np.einsum("dtk,dk->dt", sliding_window_view(curves, reach + 1, axis=1), lags[:, ::-1])
+    return region._draws.events(_CURVES)[region.signal][:, days] / region.level
 
 
 def _present(region: RegionFit, history: History, end: np.datetime64) -> Present:
@@ -118,14 +107,15 @@ def _moments(draws: tuple[Noise, Array], reports: Reports) -> tuple[Array, Array
     return jax.vmap(one)(*draws)
 
 
-def _reports(
+def _weekly(
     region: RegionFit,
     daily: Float[np.ndarray, "draw day"],
     first: np.datetime64,
     report: Int[np.ndarray, " day"],
+    in_week: Bool[np.ndarray, "day week"],
     rng: np.random.Generator,
-) -> tuple[Float[np.ndarray, "draw report"], Float[np.ndarray, "draw report"], np.ndarray]:
-    """For each run of days that share a `report`: its mean, its variance, and its first day."""
+) -> Float[np.ndarray, "draw week"]:
+    """Each week's sum of reports, each of which is a run of days that share a `report`."""
     _, starts, owner, span = np.unique(report, True, True, True)
     size = _PADDED_DAYS * math.ceil(len(report) / _PADDED_DAYS)
     reports = Reports(
@@ -136,14 +126,17 @@ def _reports(
     )
     paths = np.arange(PATHS)
     noises = jax.tree.map(lambda leaf: leaf[paths % len(leaf)], region.noises(_CURVES))
+    if not has_closed_form(noises):
+        drawn = run_here(replicate(noises, daily, reports, int(rng.integers(2**31))))
+        return drawn @ in_week[starts]
     padded = np.pad(daily, ((0, 0), (0, size - len(report))))
     mean, by_regime = in_chunks(_moments, (noises, padded), _CHUNK, reports)
-    thresholds, regime = np.cumsum(noises.transition, axis=-1)[..., :-1], np.zeros(PATHS, int)
+    thresholds, regime = np.cumsum(transition_of(noises), axis=-1)[..., :-1], np.zeros(PATHS, int)
     variance = np.empty((PATHS, len(span)))
     for index in range(len(span)):
         regime = (thresholds[paths, regime] < rng.uniform(size=(PATHS, 1))).sum(axis=1)
         variance[:, index] = by_regime[paths, index, regime]
-    return mean[:, : len(span)], variance, starts
+    return _counts(mean[:, : len(span)] @ in_week[starts], variance @ in_week[starts], rng)
 
 
 def _counts(mean: np.ndarray, variance: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from epijax.data import RegionCounts
 from epijax.data.region import DAY
-from epijax.fitting.procedure import seeded
+from epijax.fitting.problem import seeded
 from epijax.forecasts.members import learners
 from epijax.forecasts.members.examples import Panel, examples
 from epijax.forecasts.members.history import History, Weeks

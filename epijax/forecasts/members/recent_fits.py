@@ -6,28 +6,24 @@ from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from epijax import fitting
+from epijax.curves import SplinePrior
 from epijax.data import Counts, RegionCounts
 from epijax.data.region import DAY
 from epijax.data.text import quote, suggest
 from epijax.errors import InputError
 from epijax.fitting.batch import fit_with
+from epijax.fitting.keywords import settings_for
+from epijax.model import Infections
 from epijax.progress import Report
 from epijax.results import RegionFit
 from epijax.results.settings import Settings
 
-#: Fitting this many days keeps the noise to today's routine.
+#: Fitting this many days keeps the noise to today's reporting.
 RECENT_DAYS = 84
-# The projection's own shocks dwarf the curve's doubt, so a rough posterior serves: with this many
+# The projection's own shocks dwarf the curve's error, so a rough posterior serves: with this many
 # effective draws, the error of its centre is a fifth of its width.
 _BRIEF_DRAWS, _LEAST_ESS, _MOST_RHAT, _MOST_DIVERGENT = 150, 25, 1.1, 0.02
 _HARDWARE = ("workers", "backend", "chunk", "filter", "client")
-
-
-class _Brief(Settings):
-    """Chains that are not run on until they meet a fit's standard."""
-
-    def budget(self, per_draw: int) -> int:
-        return 0
 
 
 class Fitter(NamedTuple):
@@ -45,18 +41,22 @@ class Fitter(NamedTuple):
         for name in set(given) - set(known):
             raise InputError(f"A forecast has no setting {quote(name)}. {suggest(name, known)}")
         given = {name: value for name, value in given.items() if value is not None}
-        given = {"curve": "auto" if "components" in given else "spline", "chains": 2} | given
+        chosen = given.keys() & {"components", "model"}
+        given = {"curve": "auto" if chosen else "spline", "chains": 2} | given
         names = {each.name for each in fields(Settings)}
-        settings = Settings.of(counts.signals, **{name: given[name] for name in names & set(given)})
+        settings = settings_for(
+            counts.signals, **{name: given[name] for name in names & set(given)}
+        )
         hardware = {name: given[name] for name in _HARDWARE if name in given}
-        return cls(settings, hardware, given["curve"] == "spline" and "draws" not in given)
+        spline = type(settings.model_for(counts.signals).curve) in (SplinePrior, Infections)
+        return cls(settings, hardware, spline and "draws" not in given)
 
     def fits(
         self, counts: Mapping[str, RegionCounts], spared: Collection[str], progress: Report | None
     ) -> list[RegionFit]:
         """A region with too few recent counts is fitted whole, unless it is among the `spared`."""
         recent = {name: _recent(one) for name, one in counts.items()}
-        brief = replace(_Brief(**vars(self.settings)), draws=_BRIEF_DRAWS)
+        brief = replace(self.settings, draws=_BRIEF_DRAWS, extend=False)
         fits = self._run(recent, brief if self.brief else self.settings, progress)
         again = {}
         for name, fit in fits.items():
@@ -81,8 +81,6 @@ class Fitter(NamedTuple):
     ) -> dict[str, RegionFit]:
         if not counts:
             return {}
-        # Completeness is already set, from all regions and dates.
-        settings = replace(settings, reporting_delay=None)
         return dict(fit_with(Counts(counts), settings, **self.hardware, progress=progress))
 
 

@@ -1,6 +1,5 @@
 """A run's folder: who may write to it, what it holds, and what of it can be reused."""
 
-import hashlib
 import json
 import shutil
 import warnings
@@ -12,17 +11,17 @@ from typing import Any
 
 import filelock
 
-from epijax.data import RegionCounts, file_stem
+from epijax.data import file_stem
 from epijax.data.text import listing, quote
 from epijax.errors import EpijaxWarning, InputError
 from epijax.results.region_fit import RegionFit
 from epijax.results.settings import Settings
+from epijax.results.store import format_1, format_2, format_3
 from epijax.results.store.atomic import PARTIAL, atomic, contents
-from epijax.results.store.netcdf import read_region, stored_fingerprint, write_region
-from epijax.results.store.own_prior import prior_marks
-from epijax.results.store.records import region_from, region_record
+from epijax.results.store.format_3 import FORMAT_VERSION
+from epijax.results.store.netcdf import DamagedError, read_file, sealed_fingerprint
 
-FORMAT_VERSION = 2
+_READERS = {1: format_1, 2: format_2, 3: format_3}
 _OURS = {"application": "epijax", "format_version": FORMAT_VERSION}
 _LOCK = ".epijax.lock"
 _UNFITTED = "unfitted.jsonl"
@@ -90,28 +89,30 @@ def claim(folder: str | Path) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def fingerprint(counts: RegionCounts, settings: Settings, others: str = "") -> str:
-    """Changes with anything that changes the region's numbers. `others` is its group's digest."""
-    made_of = [counts.digest(), settings.record(), metadata.version("epijax")]
-    made_of += [*prior_marks(counts, settings), *filter(None, [others])]
-    return hashlib.sha256(json.dumps(made_of, sort_keys=True).encode()).hexdigest()
+def _format_of(record: dict[str, Any]) -> int:
+    """Of a region's record. Formats 1 and 2 did not say."""
+    return record.get("format", 2 if "codes" in record else 1)
+
+
+def _unfitted(record: dict[str, Any]) -> RegionFit:
+    return _READERS[_format_of(record)].region_from(record)
 
 
 class Store(Mapping[str, RegionFit]):
     """The regions of a run's folder, each read from disk when it is asked for."""
 
-    def __init__(self, folder: Path, fingerprints: dict[str, str]) -> None:
-        self.folder, self.fingerprints = folder.resolve(), fingerprints
+    def __init__(self, folder: Path, fingerprints: dict[str, str], settings: Settings) -> None:
+        self.folder, self.fingerprints, self._settings = folder.resolve(), fingerprints, settings
         self.unfitted: dict[str, RegionFit] = {}
 
     @classmethod
-    def open(cls, folder: Path, manifest: dict[str, Any]) -> "Store":
-        store = cls(folder, manifest["regions"])
+    def open(cls, folder: Path, fingerprints: dict[str, str], settings: Settings) -> "Store":
+        store = cls(folder, fingerprints, settings)
         if (folder / _UNFITTED).exists():
             try:
                 with (folder / _UNFITTED).open(encoding="utf-8") as lines:
-                    regions = [region_from(json.loads(line)) for line in lines]
-            except (ValueError, KeyError, TypeError):
+                    regions = [_unfitted(json.loads(line)) for line in lines]
+            except (DamagedError, ValueError, KeyError, TypeError):
                 raise InputError(
                     f"{folder / _UNFITTED} is damaged. Run the same command again to rewrite it."
                 ) from None
@@ -130,7 +131,7 @@ class Store(Mapping[str, RegionFit]):
     @classmethod
     def begin(cls, folder: Path, fingerprints: dict[str, str], about: dict[str, Any]) -> "Store":
         """Start or resume a run in a claimed folder, setting aside what no longer matches."""
-        store = cls(folder, fingerprints)
+        store = cls(folder, fingerprints, Settings.restore(about["settings"]))
         old = read_manifest(folder) or {}
         # A folder of tables alone lists no regions, but says which fit they came from.
         same = all(old.get(key, about[key]) == about[key] for key in ("input_digest", "settings"))
@@ -156,7 +157,7 @@ class Store(Mapping[str, RegionFit]):
         for folder in (aside, self.folder):
             (folder / "posterior").mkdir(parents=True, exist_ok=True)
         # Going back to the earlier command, after a mistaken one, gets its regions back.
-        earlier = Store(aside, self.fingerprints)
+        earlier = Store(aside, self.fingerprints, self._settings)
         returning = {
             name: earlier._path(name).replace(earlier._path(name).with_suffix(".returning"))
             for name in self
@@ -182,11 +183,11 @@ class Store(Mapping[str, RegionFit]):
         return name in self.unfitted or self._path(name).exists()
 
     def reusable(self, name: str) -> bool:
-        return stored_fingerprint(self._path(name)) == self.fingerprints[name]
+        return sealed_fingerprint(self._path(name)) == self.fingerprints[name]
 
     def add(self, region: RegionFit) -> None:
         if region.fitted:
-            write_region(self._path(region.name), region, self.fingerprints[region.name])
+            format_3.write_region(self._path(region.name), region, self.fingerprints[region.name])
         else:
             self.unfitted[region.name] = region
 
@@ -194,7 +195,9 @@ class Store(Mapping[str, RegionFit]):
         """Record the regions with no draws. A resumed run tries those again."""
         regions: Iterable[RegionFit] = (self.unfitted[n] for n in self if n in self.unfitted)
         with atomic(self.folder / _UNFITTED) as path, path.open("w", encoding="utf-8") as file:
-            file.writelines(json.dumps(region_record(region)) + "\n" for region in regions)
+            file.writelines(
+                json.dumps(format_3.unfitted_record(region)) + "\n" for region in regions
+            )
 
     def size(self) -> int:
         """The bytes of draws on disk."""
@@ -206,8 +209,11 @@ class Store(Mapping[str, RegionFit]):
         expected, path = self.fingerprints[name], self._path(name)
         remedy = f"Run the same command again to refit {quote(name)}."
         try:
-            region, found = read_region(path)
-        except (OSError, KeyError) as error:
+            file = read_file(path)
+            # An interrupted `save` over an older run leaves files of two formats.
+            reader = _READERS[_format_of(file.record["region"])]
+            region, found = reader.read_region(file, self._settings), file.fingerprint
+        except (DamagedError, OSError, KeyError) as error:
             raise InputError(f"{path} is missing or damaged ({error}). {remedy}") from None
         if found != expected:
             raise InputError(f"{path} now holds a fit to other data or settings. {remedy}")

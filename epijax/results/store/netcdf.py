@@ -1,109 +1,52 @@
-"""A fitted region as a netCDF-4 file with ArviZ's groups.
+"""A region's file: netCDF-4 with ArviZ's groups, and after its end a seal.
 
-It is written through h5py: xarray's writers take ten times as long, with the GIL held.
+It is written through h5py: xarray's writers take ten times as long, with the GIL held. The seal is
+the fingerprint and a SHA-256 of all that precedes it, so damage shows before HDF5 reads a byte.
 """
 
+import hashlib
 import io
 import json
-import re
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
-from epijax.fitting.given_lags import lag_from, lag_record
-from epijax.observations.screened import Screened
-from epijax.observations.spans import Span
-from epijax.results.region_fit import RegionFit
-from epijax.results.sampled import Sampled
 from epijax.results.store.atomic import atomic
-from epijax.results.store.records import module_from, module_record, region_from, region_record
 
 Variables = dict[str, tuple[tuple[str, ...], np.ndarray]]
 
-_AXES = {
-    **dict.fromkeys(("mass", "scale", "shape", "onset"), ("component",)),
-    **dict.fromkeys(("widening", "sigma"), ("regime",)),
-    "coefficients": ("coefficient",),
-    "transition": ("regime", "next_regime"),
-    "weekday": ("day_of_week",),
-}
+_SEAL = b"epijax seal"
+_DIGITS = 64
 
 
-def labels(sampled: Sampled) -> list[tuple[str, str]]:
-    """For each signal, a name that netCDF allows, and the suffix of its variables and axes."""
-    names: list[str] = []
-    for one in sampled.observed:
-        name = re.sub(r"\W", "_", one.signal, flags=re.ASCII)
-        while name in names or name.startswith(("report", "_")) or name in ("chain", "draw"):
-            name = f"signal_{name}"
-        names.append(name)
-    return [(name, f"_{name}" * bool(index)) for index, name in enumerate(names)]
+class DamagedError(Exception):
+    """What is stored is not what was written."""
 
 
-def groups(sampled: Sampled) -> tuple[dict[str, Variables], dict[str, Any]]:
-    """The arrays by ArviZ group, with their axes, and the record that reassembles them."""
-    arrays = {"growth_today": sampled.growth_today}
-    record: dict[str, Any] = {
-        "curve": module_record(sampled.curve, arrays),
-        "level": sampled.level,
-        "start": str(sampled.observations.start),
-        "lags": {name: lag_record(lag) for name, lag in sampled.lags.items()},
-        "interval": sampled.interval and lag_record(sampled.interval),
-        "signals": [],
-    }
-    observed: Variables = {}
-    constant: Variables = {} if sampled.lent is None else {"lent": (("day",), sampled.lent)}
-    for index, (one, (name, suffix)) in enumerate(
-        zip(sampled.observed, labels(sampled), strict=True)
-    ):
-        report = (f"report{suffix}",)
-        observed[name] = report, one.count
-        first, last = one.bounds
-        parts = {"first_day": first, "last_day": last, "slack": one.slack, "withheld": one.withheld}
-        constant |= {key + suffix: (report, x) for key, x in parts.items() if x is not None}
-        parts = {"owner": one.owner, "share": one.share, "spread": one.spread}
-        parts["set_aside"] = sampled.set_aside[index] if sampled.set_aside else None
-        constant |= {key + suffix: (("day",), x) for key, x in parts.items() if x is not None}
-        record["signals"].append(
-            {
-                "signal": one.signal,
-                "name": name,
-                "suffix": suffix,
-                "before": float(one.before),
-                "aside": one.aside,
-                "reporting": module_record(sampled.reportings[index], arrays, suffix),
-            }
-        )
-    sizes: dict[str, int] = {}
-
-    def labelled(name: str, array: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
-        axes, shape = _AXES.get(name, ()), array.shape[2:]
-        usual = len(axes) == len(shape) and all(
-            sizes.setdefault(axis, size) == size for axis, size in zip(axes, shape, strict=True)
-        )
-        axes = axes if usual else tuple(f"{name}_dim_{i}" for i in range(len(shape)))
-        return ("chain", "draw", *axes), array
-
-    return {
-        "posterior": {name: labelled(name, array) for name, array in arrays.items()},
-        "sample_stats": {name: (("chain", "draw"), x) for name, x in sampled.statistics.items()},
-        "observed_data": observed,
-        "constant_data": constant,
-    }, record
+class File(NamedTuple):
+    fingerprint: str
+    record: dict[str, Any]
+    groups: dict[str, dict[str, np.ndarray]]
 
 
-def write_region(path: Path, region: RegionFit, fingerprint: str) -> None:
-    variables, record = groups(region._draws)
+def checksum(content: bytes | memoryview) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def write_file(
+    path: Path, fingerprint: str, record: dict[str, Any], groups: dict[str, Variables]
+) -> None:
     # Built in memory, because HDF5 does not recover cleanly from a full disk.
     content = io.BytesIO()
     with h5py.File(content, "w", track_order=True) as file:
-        file.attrs["fingerprint"] = fingerprint
-        file.attrs["epijax"] = json.dumps({"region": region_record(region), "draws": record})
-        for name, members in variables.items():
+        file.attrs.update(fingerprint=fingerprint, epijax=json.dumps(record), sealed=1)
+        for name, members in groups.items():
             _write_group(file.create_group(name, track_order=True), members)
+    content.seek(0, io.SEEK_END)
+    content.write(_SEAL + fingerprint.encode())
+    content.write(checksum(content.getbuffer()).encode())
     with atomic(path) as temporary:
         temporary.write_bytes(content.getbuffer())
 
@@ -123,50 +66,31 @@ def _write_group(group: h5py.Group, variables: Variables) -> None:
             dataset.dims[index].attach_scale(scales[axis])
 
 
-def stored_fingerprint(path: Path) -> str | None:
-    """The data and settings that the file was fitted to; None if it is missing or damaged."""
+def _unsealed(content: bytes) -> str | None:
+    """The fingerprint, or None if there is no seal."""
+    if not content[: -2 * _DIGITS].endswith(_SEAL):
+        return None
+    if checksum(memoryview(content)[:-_DIGITS]).encode() != content[-_DIGITS:]:
+        raise DamagedError("its checksum does not match")
+    return content[-2 * _DIGITS : -_DIGITS].decode()
+
+
+def sealed_fingerprint(path: Path) -> str | None:
+    """The data and settings that the file was fitted to; None unless it is known to be whole."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            return file.attrs["fingerprint"]
-    except (OSError, KeyError):
+        return _unsealed(path.read_bytes())
+    except (OSError, DamagedError):
         return None
 
 
-def read_region(path: Path) -> tuple[RegionFit, str]:
-    """The region and its fingerprint."""
-    with h5py.File(io.BytesIO(path.read_bytes()), "r") as file:
-        stored, fingerprint = json.loads(file.attrs["epijax"]), file.attrs["fingerprint"]
-        names = "posterior", "sample_stats", "observed_data", "constant_data"
-        arrays, statistics, counts, constant = (_read_group(file[name]) for name in names)
-    record = stored["draws"]
-    signals = record.get("signals") or [_format_1_signal(record)]
-    start, observed = np.datetime64(record["start"], "D"), []
-    for one in signals:
-        keys = "owner", "slack", "withheld", "share", "spread"
-        given: dict[str, Any] = {key: constant.get(key + one["suffix"]) for key in keys}
-        given |= {"before": one["before"], "signal": one["signal"], "count": counts[one["name"]]}
-        observed.append(Screened(start, **given, aside=tuple(Span(*x) for x in one["aside"])))
-    aside = [f"set_aside{one['suffix']}" for one in signals]
-    sampled = Sampled(
-        observed,
-        module_from(record["curve"], arrays),
-        tuple(module_from(one["reporting"], arrays) for one in signals),
-        arrays["growth_today"],
-        statistics,
-        {name: lag_from(lag) for name, lag in record.get("lags", {}).items()},
-        lag_from(record["interval"]) if record.get("interval") else None,
-        record["level"],
-        tuple(constant[name] for name in aside if name in constant),
-        constant.get("lent"),
-    )
-    return replace(region_from(stored["region"]), _sampled=sampled), fingerprint
-
-
-def _format_1_signal(record: dict[str, Any]) -> dict[str, Any]:
-    fields = {"noise": record["noise"], "drift": None, "stretch": None, "shortfall": None}
-    reporting = {"class": "epijax.Reporting", "fields": fields}
-    names = {"signal": "deaths", "name": "deaths", "suffix": ""}
-    return names | {"before": record["before"], "aside": [], "reporting": reporting}
+def read_file(path: Path) -> File:
+    """Files of formats 1 and 2 have no seal."""
+    sealed = _unsealed(content := path.read_bytes())
+    with h5py.File(io.BytesIO(content), "r") as file:
+        if "sealed" in file.attrs and not sealed:
+            raise DamagedError("its checksum is missing")
+        groups = {name: _read_group(group) for name, group in file.items()}
+        return File(file.attrs["fingerprint"], json.loads(file.attrs["epijax"]), groups)
 
 
 def _read_group(group: h5py.Group) -> dict[str, np.ndarray]:

@@ -1,7 +1,7 @@
-"""The Hamilton filter for the fit, whose transition probabilities are all well above zero.
+"""The Hamilton filter's kernel for transition probabilities that are all well above zero.
 
-It has the arguments of `hamilton.py`, unchecked, and works in plain probabilities. A regime that
-underflows is refilled by the next transition; with zeros in the matrix it would be lost for good.
+It works in plain probabilities. A regime that underflows is refilled by the next transition; with
+zeros in the matrix it would be lost for good.
 
 Inside, a vector over regimes is a Python list of arrays over time. XLA then vectorises along
 time, where a short trailing regime axis would leave it working one number at a time.
@@ -14,9 +14,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Float
-
-from epijax.noise.hamilton import Regimes
+from jaxtyping import Array
 
 _Vector = list[Array]
 _Matrix = list[_Vector]
@@ -123,45 +121,21 @@ def _log_likelihood_jvp(parallel: bool, primals: tuple, tangents: tuple) -> tupl
     )
 
 
-def _arguments(
-    log_likelihoods: Array, transition: Array, initial: Array | None
-) -> tuple[_Vector, Array, Array]:
-    logs = jnp.asarray(log_likelihoods)
-    dtype = jnp.result_type(logs, jnp.asarray(transition))
-    regimes = logs.shape[1]
-    first = jnp.full(regimes, 1 / regimes) if initial is None else jnp.asarray(initial)
-    columns = [logs[:, k].astype(dtype) for k in range(regimes)]
-    return columns, jnp.asarray(transition, dtype), first.astype(dtype)
+def _by_regime(logs: Array) -> _Vector:
+    return [logs[:, regime] for regime in range(logs.shape[1])]
 
 
-def hamilton_log_likelihood(
-    log_likelihoods: Float[Array, "time regime"],
-    transition: Float[Array, "regime regime"],
-    initial: Float[Array, " regime"] | None = None,
-    *,
-    parallel: bool = False,
-) -> Float[Array, ""]:
-    """The log-likelihood summed over all regime paths. The first regime is uniform by default.
-
-    `parallel` trades `lax.scan` for an associative scan, which suits accelerators.
-    """
-    return _log_likelihood(*_arguments(log_likelihoods, transition, initial), parallel)
+def log_likelihood(logs: Array, transition: Array, initial: Array, parallel: bool) -> Array:
+    return _log_likelihood(_by_regime(logs), transition, initial, parallel)
 
 
-def hamilton_filter(
-    log_likelihoods: Float[Array, "time regime"],
-    transition: Float[Array, "regime regime"],
-    initial: Float[Array, " regime"] | None = None,
-    *,
-    parallel: bool = False,
-) -> Regimes:
-    """The log-likelihood, with filtered and smoothed regime probabilities."""
-    arguments = _arguments(log_likelihoods, transition, initial)
-    value, weights, predicted, later = _passes(*arguments, parallel)
+def smoothed(logs: Array, transition: Array, initial: Array, parallel: bool) -> tuple[Array, ...]:
+    """The fields of `Regimes`."""
+    value, weights, predicted, later = _passes(_by_regime(logs), transition, initial, parallel)
     left_out = _unit(_times(predicted, later))
-    return Regimes(
+    return (
         value,
         jnp.stack(_unit(_times(predicted, weights)), axis=1),
         jnp.stack(_unit(_times(left_out, weights)), axis=1),
-        jax.nn.logsumexp(jnp.stack(arguments[0]), axis=0, b=jnp.stack(left_out)),
+        jax.nn.logsumexp(logs.T, axis=0, b=jnp.stack(left_out)),
     )

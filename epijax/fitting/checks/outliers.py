@@ -1,18 +1,18 @@
-"""Squaring a fitted curve with the reported total, which is what sets the susceptible share."""
+"""What was reported and the curve does not hold. The susceptible share needs it all the same."""
 
 import numpy as np
 from jaxtyping import Float
 
-from epijax.model.predictive import Predictive
+from epijax.results.predictive import Predictive
+from epijax.observations.lumps import LEAST_EXCESS, is_lump
 from epijax.observations.screened import Screened
 from epijax.observations.spans import Span
-from epijax.results.flags import Flag, lump_flags
+from epijax.results.flags import Flag
 
 _TOLERANCE = 0.1
 # Past this factor the reports and the curve are not measuring the same thing.
 _LARGEST_FACTOR = 4.0
-# A report in a wide regime is named if it is off by this many days' counts.
-_NAMED_DAYS, _LEAST_NAMED = 2.0, 20
+_LUMPS_NAMED = 3
 
 
 def _gap(observations: Screened, expected: float) -> tuple[float, str]:
@@ -56,13 +56,35 @@ def not_in_curve(
         expected = daily[span.first - origin : span.last - origin + 1].sum()
         extra[span.last - origin] += span.total - expected
         lumps.append((span, expected))
-    large = residual > np.maximum(_NAMED_DAYS * mean / observations.span, _LEAST_NAMED)
-    for index in np.flatnonzero(large & (wide > 0.9) & (residual > mean)):
+    for index in np.flatnonzero((wide > 0.9) & is_lump(mean + residual, mean)):
         span = Span(origin + first[index], int(origin + last[index]), observations.count[index])
         lumps.append((span, mean[index]))
-    flags = lump_flags(observations.signal, lumps)
+    flags = _lump_flags(observations.signal, lumps)
     gap, said = _gap(observations, observations.middle.sum() - residual.sum())
     if abs(gap) > _TOLERANCE and abs(residual.sum()) > 3 * np.sqrt(mean.sum()):
         text = f"{said}. The totals and the compartments follow the reports."
         flags.append(Flag("total_mismatch", text))
     return extra, flags
+
+
+def _lump_flags(signal: str, lumps: list[tuple[Span, float]]) -> list[Flag]:
+    """Name reports that the curve does not hold, given each with the count expected of it."""
+    ranked = sorted(lumps, key=lambda lump: -abs(lump[0].total - lump[1]))
+    if not ranked:
+        return []
+    named = [
+        f"{span.total:,.0f} on {np.datetime64(span.last, 'D')}, "
+        f"{abs(span.total - expected):,.0f} "
+        f"{'more' if span.total > expected else 'fewer'} than expected"
+        for span, expected in sorted(ranked[:_LUMPS_NAMED])
+    ]
+    if more := len(ranked[_LUMPS_NAMED:]):
+        named.append(f"and {more} smaller")
+    text = (
+        f"Lumps or revisions of {signal}: {'; '.join(named)}. They count in the totals and the "
+        "compartments, but not in the daily curve or Rt. To leave a report out, use --exclude."
+    )
+    largest, expected = ranked[0]
+    return [
+        Flag("lump" if abs(largest.total - expected) > max(LEAST_EXCESS, expected) else "", text)
+    ]

@@ -1,0 +1,154 @@
+"""The prior of a spline: its growth is a random walk that reverts to 0, with heavy tails."""
+
+import math
+from typing import ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy import stats
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from epijax.curves.prior import CurvePrior
+from epijax.curves.spline import Spline, coefficient_count
+from epijax.parts import Parameters, Scale, Shapes, Window, named, scale, vector
+
+#: The degrees of freedom of every shock.
+TAILS = 4
+# The days over which the first weeks' larger shocks fade, and those over which `recent_days` ends.
+_EARLY_DAYS, _TAPER_DAYS = 12, 28
+
+
+def heavy_tailed(x: Array) -> Array:
+    """The log density of Student's t, with `TAILS` degrees of freedom."""
+    constant = math.lgamma((TAILS + 1) / 2) - math.lgamma(TAILS / 2) - math.log(TAILS * math.pi) / 2
+    return constant - (TAILS + 1) / 2 * jnp.log(1 + x**2 / TAILS)
+
+
+class SplinePrior(CurvePrior):
+    """Growth takes heavy-tailed shocks from knot to knot, and reverts to 0.
+
+    Knots are `spacing` days apart. The defaults suit a curve of reports. The parameters are
+    `roughness`, `memory`, and the `coefficients` less the log of the window's level.
+    """
+
+    name: ClassVar[str] = "spline"
+    hierarchical: ClassVar[bool] = True
+
+    spacing: int = eqx.field(static=True, default=7)
+    #: A day's shock to growth has the scale `least_shock` + `shock` · exp(`shock_sd` · roughness).
+    #: With no floor, a long calm would rule out the next change.
+    least_shock: Scale = scale(0.005, "0 or more")
+    shock: Scale = scale(0.001)
+    shock_sd: Scale = scale(0.8, "0 or more")
+    #: The first days' shocks are larger by this many times their usual scale.
+    early_shocks: Scale = scale(6.0, "0 or more")
+    #: The median of the days over which growth reverts, and the standard deviation of its log.
+    memory: Scale = scale(42.0)
+    memory_sd: Scale = scale(0.6, "0 or more")
+    #: The autocorrelation of growth's innovations. Reports stray from week to week, and come back.
+    momentum: Scale = scale(-0.5, "between -1 and 1")
+    #: Beyond this growth, either way, reversion weakens as that ratio to the power `fading`.
+    #: Otherwise a surge would be incredible.
+    surge: Scale = scale(0.09)
+    fading: int = eqx.field(static=True, default=4, kw_only=True)
+    #: The first growth is normal. Its sd is `first_growth_sd`, plus `first_shocks` days' shocks.
+    first_growth: Scale = scale(0.05, "that is finite")
+    first_growth_sd: Scale = scale(0.2, "0 or more")
+    first_shocks: Scale = scale(0.0, "0 or more")
+    #: Of the log of the first day's count, about the window's level.
+    level_sd: Scale = scale(3.0)
+    #: Roughness and memory are those of this many last days, or of all if None. Earlier knots have
+    #: the medians, or years of calm would rule out today's change.
+    recent_days: int | None = eqx.field(static=True, default=168, kw_only=True)
+    #: Coefficients, such as those of a group's curve, to which this spline is added.
+    centre: Float[ArrayLike, " coefficient"] | None = eqx.field(default=None, kw_only=True)
+
+    def knot_days(self, window: Window) -> int:
+        """The days between knots."""
+        return self.spacing
+
+    def size(self, window: Window) -> int:
+        return 2 + coefficient_count(window.padded_days, self.knot_days(window))
+
+    def parameter_shapes(self, window: Window) -> Shapes:
+        return {"roughness": (), "memory": (), "coefficients": (self.size(window) - 2,)}
+
+    def curve(self, z: Float[Array, " size"], window: Window) -> Spline:
+        own = named(z, self.parameter_shapes(window))["coefficients"] + jnp.log(window.level)
+        return Spline(own if self.centre is None else own + self.centre, self.knot_days(window))
+
+    def _walk(self, own: Parameters, window: Window) -> tuple[Array, Array, Array]:
+        """By knot, the shocks' scale and the share of growth that reverts; and the first's sd."""
+        spacing = self.knot_days(window)
+        days = (np.arange(len(own["coefficients"]) - 2) - 1) * spacing
+        recent: ArrayLike = 1.0
+        if self.recent_days is not None:
+            beyond = window.days - days - self.recent_days - spacing
+            recent = jnp.clip(1 - beyond / _TAPER_DAYS, 0, 1)
+        shocks = self.least_shock + self.shock * jnp.exp(self.shock_sd * own["roughness"] * recent)
+        shocks *= 1 + self.early_shocks * np.exp(-np.maximum(days, 0) / _EARLY_DAYS)
+        memory = self.memory * jnp.exp(self.memory_sd * own["memory"] * recent)
+        first_sd = self.first_growth_sd + self.first_shocks * shocks[0]
+        return shocks * spacing**0.5, -jnp.expm1(-spacing / memory), first_sd
+
+    def _onward(self, growth: Array, reverting: Array) -> Array:
+        """The growth expected a knot later."""
+        weakened = jax.lax.rsqrt(1 + (growth / self.surge) ** 2) ** self.fading
+        return growth * (1 - reverting * weakened)
+
+    def _used(self, window: Window) -> Array:
+        """Coefficients past the window are left standard normal, apart from all the others."""
+        return (np.arange(self.size(window) - 4) - 3) * self.knot_days(window) < window.days
+
+    def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
+        own, spacing = named(z, self.parameter_shapes(window)), self.knot_days(window)
+        (shocks, reverting, first_sd), logs = self._walk(own, window), own["coefficients"]
+        growth = jnp.diff(logs) / spacing
+        innovations = growth[1:] - self._onward(growth[:-1], reverting)
+        fresh = innovations - self.momentum * jnp.pad(innovations[:-1], (1, 0))
+        steps = heavy_tailed(fresh / shocks) - jnp.log(shocks * spacing)
+        return (
+            jnp.where(self._used(window), steps, stats.norm.logpdf(logs[2:])).sum()
+            + stats.norm.logpdf(own["roughness"])
+            + stats.norm.logpdf(own["memory"])
+            + stats.norm.logpdf(logs[1] - logs[0], self.first_growth * spacing, first_sd * spacing)
+            + stats.norm.logpdf(logs[2], 0.0, self.level_sd)
+        )
+
+    def sample(self, window: Window, *, key: PRNGKeyArray) -> Float[Array, " size"]:
+        (normal_key, shock_key), shapes = jax.random.split(key), self.parameter_shapes(window)
+        own = named(jax.random.normal(normal_key, (self.size(window),)), shapes)
+        (shocks, reverting, first_sd), normals = self._walk(own, window), own["coefficients"]
+        shocks *= jax.random.t(shock_key, TAILS, shocks.shape)
+
+        def step(before: tuple[Array, Array], knot: tuple) -> tuple[tuple[Array, Array], Array]:
+            shock, reverting = knot
+            innovation = self.momentum * before[1] + shock
+            growth = self._onward(before[0], reverting) + innovation
+            return (growth, innovation), growth
+
+        knots = shocks, jnp.broadcast_to(reverting, shocks.shape)
+        first = self.first_growth + first_sd * normals[0]
+        growth = jnp.append(first, jax.lax.scan(step, (first, 0 * first), knots)[1])
+        path = jnp.append(0.0, jnp.cumsum(self.knot_days(window) * growth))
+        path += self.level_sd * normals[1] - path[2]
+        logs = jnp.append(path[:2], jnp.where(self._used(window), path[2:], normals[2:]))
+        return vector(own | {"coefficients": logs}, shapes)
+
+    def starts(
+        self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
+    ) -> Float[np.ndarray, "start size"]:
+        spacing = self.knot_days(window)
+        centres = (np.arange(self.size(window) - 2) - 2) * spacing
+        logs = np.interp(centres, np.arange(len(rough)), np.log(rough / window.level))
+        logs[coefficient_count(len(rough), spacing) :] = 0
+        if self.centre is not None:
+            # A smooth of few counts is a worse start than the centre itself.
+            logs = (logs - self.centre) * (window.level > 2)
+        return np.concatenate([[0.0, 0.0], logs])[None]
+
+    def trim(self, curves: Spline, window: Window) -> Spline:
+        used = coefficient_count(int(window.days), curves.spacing)
+        return jax.tree.map(lambda leaf: leaf[..., :used], curves)

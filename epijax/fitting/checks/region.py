@@ -1,0 +1,51 @@
+"""Every check of one region's draws."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from epijax.compilation.calls import Procedure
+from epijax.data.text import listing
+from epijax.fitting.checks import outliers
+from epijax.fitting.checks.last_days import last_days_flags
+from epijax.fitting.checks.reports import predictive_flags, screening_flags, support_flags
+from epijax.fitting.problem import Problem
+from epijax.results.predictive import new_reports
+from epijax.noise import CountNoise
+from epijax.results.flags import Flag
+from epijax.results.sampled import Sampled, thin
+
+
+def checked(problem: Problem, sampled: Sampled) -> Procedure[tuple[Sampled, list[Flag]]]:
+    """The draws squared with the reported totals, and what the checks found."""
+    found, model = [], sampled.model
+    for screened in zip(problem.observed, problem.accounts, sampled.leads, strict=True):
+        found += screening_flags(*screened)
+    found += _unused_flags(problem)
+    found += support_flags(sampled.observations, sampled.supported, sampled.today)
+    predicted, level, aside = (yield from sampled.predict()), 1.0, []
+    for observations in sampled.observed:
+        signal = observations.signal
+        predictive, noise = predicted[signal], sampled.noises[signal]
+        reports = sampled.posterior.observations.reports[signal]
+        new = yield from new_reports(predictive, thin(noise, len(predictive.mean)), reports)
+        found += predictive_flags(observations, new.rank(observations.middle))
+        weekday = noise.weekday.mean(axis=(0, 1)) if isinstance(noise, CountNoise) else np.ones(7)
+        found += last_days_flags(observations, weekday)
+        if model.signals[signal].noise.as_reported and not model.lags:
+            level, said = outliers.match_level(observations, predictive)
+        else:
+            extra, said = outliers.not_in_curve(observations, predictive)
+            aside.append(extra)
+        found += said
+    return replace(sampled, level=float(level), set_aside=tuple(aside)), found
+
+
+def _unused_flags(problem: Problem) -> list[Flag]:
+    given, reasons = problem.settings.model, dict[str, list[str]]()
+    for name in problem.counts.signals:
+        if name not in problem.model.signals:
+            why = "not in the model" if given else "no lag; give --disease or --lag"
+            why = "no reports in the window" if name in problem.settings.lags else why
+            reasons.setdefault(why, []).append(name)
+    return [Flag("", f"Not fitted: {listing(names)} ({why}).") for why, names in reasons.items()]

@@ -1,0 +1,81 @@
+"""The keywords of `fit`, in any of their forms, to its settings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import jax
+
+from epijax.compartments import CompartmentModel
+from epijax.curves import CurveChoice
+from epijax.data.text import listing, quote
+from epijax.errors import InputError
+from epijax.fitting.given_lags import disease_name, given_lag, timing
+from epijax.model import Model, Pooling
+from epijax.model.model import posterior_of
+from epijax.model.observations import Observations
+from epijax.observations.calendar import excluded_stretches, holidays_of
+from epijax.results.settings import Settings
+
+#: The keywords that only build a model, each with the value that says nothing.
+_BUILDING = {"curve": "auto", "regimes": 2} | dict.fromkeys(
+    ("components", "criterion", "preset", "disease", "lags", "generation_interval")
+)
+
+
+def settings_for(signals: Sequence[str], **given: Any) -> Settings:
+    """For data with these signals."""
+    if given.get("model") is not None:
+        given |= _following(signals, given)
+    else:
+        if isinstance(given.get("curve"), Model | CurveChoice):
+            raise InputError(
+                "curve takes a name or a CurvePrior. Give that in an ej.Model, as model=."
+            )
+        if given.get("disease") is not None:
+            given["disease"] = disease_name(given["disease"])
+        given["lags"], given["generation_interval"] = timing(
+            signals, *map(given.get, ("disease", "lags", "generation_interval"))
+        )
+    if given.get("reporting_delay") is not None:
+        given["reporting_delay"] = given_lag(given["reporting_delay"], "The reporting delay")
+    if given.get("holidays") is not None:
+        holidays_of(given["holidays"])
+    given["exclude"] = excluded_stretches(given.get("exclude"))
+    return Settings(**given)
+
+
+def _following(signals: Sequence[str], given: dict[str, Any]) -> dict[str, Any]:
+    """The keywords that a whole model implies, once it is known to suit the data."""
+    model = given["model"]
+    if isinstance(model, CompartmentModel):
+        raise InputError(
+            f"{model.name} is a compartment model, and a fit takes an ej.Model. Fit without it, "
+            "and give it to summary, invert or simulate."
+        )
+    if not isinstance(model, Model):
+        raise InputError(f"model must be an ej.Model; got {model!r}.")
+    for name, unset in _BUILDING.items():
+        if (value := given.get(name, unset)) is not unset and not (
+            isinstance(value, str | int) and value == unset
+        ):
+            raise InputError(f"The model says what {name} would. Leave out {name}, or model.")
+    if absent := [name for name in model.signals if name not in signals]:
+        raise InputError(
+            f"The model has the signal {quote(absent[0])}, but the data hold {listing(signals)}. "
+            "Read that signal with --signal, or rename it in the model or leave it out."
+        )
+    if given.get("pool") is True and model.pooling is None:
+        model = replace(model, pooling=Pooling())
+    shared = model.pooling.shared if model.pooling else {}
+    for name in shared.keys() & model.priors.keys():
+        raise InputError(
+            f"{name!r} is shared, so its group gives its prior. Leave it out of priors."
+        )
+    if names := [*shared, *model.priors]:
+        with jax.enable_x64(True):
+            blank = Observations.by_day({name: [0, 0] for name in model.signals})
+        posterior_of(model, blank).require_standard(names)
+    pool = given.get("pool", False) or model.pooling is not None
+    timed = {"lags": model.lags, "generation_interval": model.generation_interval}
+    return {"model": model, "pool": pool, **timed}

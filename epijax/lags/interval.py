@@ -1,0 +1,29 @@
+"""A generation interval, in which nobody infects another on the day of their own infection."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from epijax.errors import InputError
+from epijax.lags.families import with_moments
+from epijax.lags.lag import Lag
+from epijax.parts import traced
+
+
+def from_day_1(lag: Lag) -> Lag:
+    """What a continuous distribution rounds to day 0 goes to day 1, and its mean is restored."""
+    chances: Any = lag.probabilities
+    if not traced(lag):
+        if not chances[0]:
+            return lag
+        if not lag.family or lag.mean <= 1.1:
+            raise InputError(
+                f"A generation interval is at least a day, but this one gives day 0 a probability "
+                f"of {chances[0]:.3g}. Start its probabilities with 0, and keep its mean above 1.1 "
+                "days."
+            )
+    xp = jnp if traced(lag) else np
+    later = xp.concatenate([xp.zeros(1), chances[:2].sum(keepdims=True), chances[2:]])
+    restored = with_moments(later, lag.mean, None, lag.family)
+    return Lag(restored, mean_sd=lag.mean_sd, source=lag.source, family=lag.family)

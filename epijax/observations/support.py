@@ -1,0 +1,21 @@
+"""The days on which enough was reported to support an Rt."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epijax.observations.screened import Screened
+
+# Ten counts over four weeks leave Rt uncertain by about 0.3 either way.
+_SUPPORT_COUNT, _SUPPORT_DAYS = 10, 14
+
+
+def supported_days(observed: list[Screened], leads: list[int]) -> NDArray[np.bool_]:
+    """Whether enough was reported within a fortnight of each day, and its lag, to support an Rt."""
+    days = np.arange(observed[0].days)
+    nearby = np.zeros(len(days))
+    for one, lead in zip(observed, leads, strict=True):
+        # One backlog dump among zeros says nothing of growth.
+        rate = np.clip(np.nan_to_num(one.rate), 0, 1 + 10 * one.rough)
+        sums = np.convolve(rate, np.ones(2 * _SUPPORT_DAYS + 1))[_SUPPORT_DAYS:-_SUPPORT_DAYS]
+        nearby += sums[np.minimum(days + lead, days[-1])]
+    return nearby >= _SUPPORT_COUNT - 1e-9

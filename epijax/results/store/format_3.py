@@ -1,0 +1,144 @@
+"""Today's format: a region's facts, counts, model and named parameters, with a checksum."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epijax.data import RegionCounts
+from epijax.data.versions import Completeness
+from epijax.model import Model
+from epijax.observations.screened import Screened
+from epijax.observations.spans import Span
+from epijax.parts import Parameters
+from epijax.results.flags import Flag
+from epijax.results.region_fit import POOLED, RegionFit
+from epijax.results.sampled import Sampled
+from epijax.results.settings import Settings
+from epijax.results.store.description import built, described
+from epijax.results.store.netcdf import DamagedError, File, checksum, write_file
+from epijax.results.variables import groups
+
+FORMAT_VERSION = 3
+_FACTS = ("status", "curve_name", "components", "rhat", "ess", "divergences")
+
+
+def write_region(path: Path, region: RegionFit, fingerprint: str) -> None:
+    sampled = region._draws
+    variables, draws = groups(sampled)
+    for one, record in zip(sampled.observed, draws["signals"], strict=True):
+        record |= {"signal": one.signal, "before": float(one.before), "aside": one.aside}
+    start = str(sampled.observations.start)
+    draws |= {"model": described(sampled.model), "level": sampled.level, "start": start}
+    write_file(path, fingerprint, {"region": _region_record(region), "draws": draws}, variables)
+
+
+def unfitted_record(region: RegionFit) -> dict[str, Any]:
+    record = _region_record(region)
+    return record | {"checksum": checksum(json.dumps(record).encode())}
+
+
+def _region_record(region: RegionFit) -> dict[str, Any]:
+    """All of a region but its draws. Days are counted from 1970-01-01."""
+    facts = {name: getattr(region, name) for name in (_FACTS if region.fitted else ["status"])}
+    if region.borrowed is not None:
+        facts |= {name: getattr(region, name) for name in POOLED}
+    return facts | {
+        "format": FORMAT_VERSION,
+        "flags": region._flags,
+        "counts": _counts_record(region.counts),
+    }
+
+
+def _counts_record(counts: RegionCounts) -> dict[str, Any]:
+    dated, done = counts.before_date is not None, counts.completeness
+    return {
+        "name": counts.name,
+        "first": _days(counts.first),
+        "last": _days(counts.last),
+        "count": counts.count.tolist(),
+        "before": float(counts.before),
+        "before_date": _days(counts.before_date) if dated else None,
+        "population": None if counts.population is None else float(counts.population),
+        "notes": list(counts.notes),
+        "signal": counts.signal,
+        "others": list(map(_counts_record, counts.others)),
+        "withheld": None if counts.withheld is None else counts.withheld.tolist(),
+        "group": counts.group,
+        "completeness": done and [done.share.tolist(), done.spread.tolist()],
+    }
+
+
+def _days(dates: Any) -> Any:
+    return dates.astype("datetime64[D]").astype(int).tolist()
+
+
+def read_region(file: File, settings: Settings) -> RegionFit:
+    draws, free = file.record["draws"], file.groups["unconstrained_posterior"]
+    parameters = {name: free[stored] for name, stored in draws["parameters"].items()}
+    sampled = sampled_from(file, draws, built(draws["model"]), observed_in(file, draws), parameters)
+    return replace(region_from(file.record["region"]), _sampled=sampled)
+
+
+def observed_in(file: File, draws: dict[str, Any]) -> list[Screened]:
+    counts, constant = file.groups["observed_data"], file.groups["constant_data"]
+    start, observed = np.datetime64(draws["start"], "D"), []
+    for one in draws["signals"]:
+        keys = "owner", "slack", "withheld", "share", "spread"
+        given: dict[str, Any] = {key: constant.get(key + one["suffix"]) for key in keys}
+        given |= {"before": one["before"], "signal": one["signal"], "count": counts[one["name"]]}
+        observed.append(Screened(start, **given, aside=tuple(Span(*x) for x in one["aside"])))
+    return observed
+
+
+def sampled_from(
+    file: File,
+    draws: dict[str, Any],
+    model: Model,
+    observed: list[Screened],
+    parameters: Parameters,
+) -> Sampled:
+    arrays, constant = file.groups["posterior"], file.groups["constant_data"]
+    aside = [f"set_aside{one['suffix']}" for one in draws["signals"]]
+    return Sampled(
+        model,
+        observed,
+        parameters,
+        built(draws["curve"], arrays),
+        {one["signal"]: built(one["noise"], arrays) for one in draws["signals"]},
+        arrays["growth_today"],
+        file.groups["sample_stats"],
+        draws["level"],
+        tuple(constant[name] for name in aside if name in constant),
+        constant.get("lent"),
+    )
+
+
+def region_from(record: dict[str, Any]) -> RegionFit:
+    rest = {name: value for name, value in record.items() if name != "checksum"}
+    if "checksum" in record and record["checksum"] != checksum(json.dumps(rest).encode()):
+        raise DamagedError("its checksum does not match")
+    facts = {name: record[name] for name in (*_FACTS, *POOLED) if name in record}
+    flags = tuple(Flag(*flag) for flag in record["flags"])
+    return RegionFit(_counts_from(record["counts"]), _flags=flags, **facts)
+
+
+def _counts_from(stored: dict[str, Any]) -> RegionCounts:
+    date, withheld, done = map(stored.get, ("before_date", "withheld", "completeness"))
+    return RegionCounts(
+        stored["name"],
+        np.array(stored["first"], "datetime64[D]"),
+        np.array(stored["last"], "datetime64[D]"),
+        np.array(stored["count"], float),
+        before=stored["before"],
+        population=stored["population"],
+        notes=tuple(stored["notes"]),
+        before_date=None if date is None else np.datetime64(date, "D"),
+        signal=stored["signal"],
+        others=tuple(map(_counts_from, stored["others"])),
+        withheld=None if withheld is None else np.array(withheld, float),
+        group=stored.get("group"),
+        completeness=done and Completeness(*np.array(done, float)),
+    )
