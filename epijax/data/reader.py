@@ -109,8 +109,13 @@ def read_column(source: Any, column: str | int | None = None, **options: Any) ->
     Values are as written, NaN where there is none, with a region's parts summed. A wide table
     needs no `column`. The options are those of `read` that describe the file.
     """
+    return read_values(source, Signal(column=column), Options(**options))
+
+
+def read_values(source: Any, signal: Signal, options: Options) -> pd.DataFrame:
+    """`read_column`, with messages in the words of `signal`."""
     with _within_memory():
-        records = latest(Source(source, Options(**options)).records(Signal(column=column)))
+        records = latest(Source(source, options).records(signal))
     if len(records.values) > 1:
         raise InputError(f"Name the column to read: {listing(records.values, 'or')}.")
     rows = sum_parts(records, records.shown(next(iter(records.values))), cumulative=False)

@@ -59,7 +59,7 @@ def named_outcomes(outcomes: Outcomes) -> dict[str, Outcome]:
         elif outcome in OUTCOMES:
             named[outcome] = OUTCOMES[outcome]
         elif str(outcome).startswith("total_"):
-            named[outcome] = Taken("end", outcome.replace("total", "cumulative", 1))
+            named[outcome] = Taken("end", f"cumulative_{outcome.removeprefix('total_')}")
         elif str(outcome).startswith("peak_daily_"):
             named[outcome] = Taken("peak", outcome.removeprefix("peak_"))
         else:

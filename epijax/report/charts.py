@@ -91,10 +91,11 @@ def estimates(
     )
 
 
-def _bands_named(result: xr.Dataset) -> str:
+def _bands_named(result: xr.Dataset, several: str = "bands") -> str:
     levels = result.variables["quantile"].values
     widths = [f"{100 * (1 - 2 * level):.4g}%" for level in levels[levels < 0.5][::-1]]
-    return f"Median, {' and '.join(widths)} band{'s' * (len(widths) > 1)}" if widths else "Median"
+    noun = several if len(widths) > 1 else "band"
+    return f"Median, {' and '.join(widths)} {noun}" if widths else "Median"
 
 
 def compartments(result: xr.Dataset, names: Sequence[str], *, log: bool = False) -> Chart:
@@ -115,8 +116,7 @@ def cross_section(section: xr.Dataset, variable: str) -> Chart:
     common = np.flatnonzero(2 * regions >= regions.max(initial=0))
     section = section.isel(day=slice(common.max(initial=0) + 1))
     x = section["day"].to_numpy().astype(float)
-    label = _bands_named(section).replace(" bands", " of regions")
-    pooled = Band(x, section[variable].to_numpy(), BLUE, label)
+    pooled = Band(x, section[variable].to_numpy(), BLUE, _bands_named(section, "of regions"))
     layers: list[Layer] = [*balance(variable), pooled]
     if variable == "growth_rate" and len(x) <= _MOVING_AVERAGE_DAYS and not subject.lagged:
         check = section["moving_average"].to_numpy()[:, None]

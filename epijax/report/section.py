@@ -61,7 +61,7 @@ def details(
         return {"figures": list(map(svg.figure, drawn)), "outcomes": [], "totals": totals}
     return {
         "figures": list(map(svg.figure, _charts(region, paths, true_rt))),
-        "outcomes": list(map(_outcome, paths.scenarios)),
+        "outcomes": [_outcome(one, paths.subject.counted) for one in paths.scenarios],
         "counted": paths.subject.counted,
         "totals": totals,
     }
@@ -95,12 +95,12 @@ def _charts(region: RegionFit, paths: RegionPaths, true_rt: pd.Series | None) ->
     ]
     for delay in dict.fromkeys(scenario.delay for scenario in paths.scenarios):
         names = [f"daily_{signal}" for signal in subject.signals]
-        for variable in ["cumulative_deaths"] if delay else names:
+        for variable in [f"cumulative_{subject.counted}"] if delay else names:
             drawn.append(scenario_charts.scenarios(paths, variable, delay))
     return drawn
 
 
-def _outcome(scenario: ScenarioPaths) -> Outcome:
+def _outcome(scenario: ScenarioPaths, signal: str) -> Outcome:
     end = scenario.paths.indexes["date"][-1]
-    band = scenario.paths.variables["cumulative_deaths"].values[-1, ::2]
+    band = scenario.paths.variables[f"cumulative_{signal}"].values[-1, ::2]
     return Outcome(scenario.label, scenario.delay, end, *band)

@@ -5,7 +5,7 @@ import xarray as xr
 
 from epijax.report.layers import Axis, Band, Rule, days, extent
 from epijax.report.palette import BLUE
-from epijax.scenarios.subject import DEATHS, Subject
+from epijax.scenarios.subject import Subject
 
 SHARE = "share of the population"
 # For the variables that rest on the curve's slope: where an epidemic neither grows nor shrinks,
@@ -15,8 +15,7 @@ BALANCE = {"growth_rate": (0.0, 1.0), "rt": (1.0, 5.0), "transmission": (1.0, 5.
 
 def described(variable: str, subject: Subject) -> tuple[str, str]:
     """The variable's title and unit."""
-    kind, _, signal = variable.partition("_")
-    signal = subject.counted if signal == DEATHS else signal
+    kind, _, signal = subject.aliases.get(variable, variable).partition("_")
     if kind in ("daily", "cumulative") and signal in subject.signals:
         return f"{kind.capitalize()} {signal}", signal + " a day" * (kind == "daily")
     known = {
@@ -42,12 +41,6 @@ def day_zero(section: xr.Dataset) -> str:
     if subject.lagged or not threshold:
         return "the region's first fitted day"
     return f"the day the region reached {threshold:g} {subject.main}"
-
-
-def in_own_name(text: str, result: xr.Dataset) -> str:
-    """Released names say deaths, whichever signal they hold."""
-    counted = subject_of(result).counted
-    return text.replace(DEATHS, counted).replace(DEATHS.capitalize(), counted.capitalize())
 
 
 def shares(result: xr.Dataset) -> list[str]:

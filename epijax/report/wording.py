@@ -13,7 +13,7 @@ from epijax.report.ticks import spelled
 STATUSES = {
     "ok": "ok",
     "unconverged": "unconverged",
-    "too_few_deaths": "too few deaths",
+    "too_few_deaths": "too few {signal}",
     "failed": "failed",
 }
 _MISSING = "–"
@@ -60,6 +60,10 @@ def main_signal(signals: str) -> str:
     return signals.partition(";")[0] or "counts"
 
 
+def status_words(status: str, signal: str) -> str:
+    return STATUSES[status].format(signal=signal)
+
+
 def trend_class(trend: str) -> str:
     """Growing, shrinking or unclear, which each have a colour."""
     return next((word for word in ("growing", "shrinking") if word in trend), "unclear")
@@ -89,7 +93,7 @@ templates = jinja2.Environment(
 templates.globals |= {"version": __version__, "STATUSES": STATUSES, "parameter": parameter}
 _FILTERS = (
     *(number, about, chance, percent, spelled, plural, in_words),
-    *(main_signal, trend_class, pace, scenario_name, timing),
+    *(main_signal, status_words, trend_class, pace, scenario_name, timing),
 )
 templates.filters |= {function.__name__: function for function in _FILTERS}
 templates.tests["known"] = known

@@ -6,6 +6,7 @@ from epijax.compartments import CompartmentModel
 from epijax.results import RegionFit
 
 DEATHS = "deaths"
+_KINDS = "daily", "cumulative"
 NO_POPULATION = (
     "The population is unknown, so there are counts, growth and Rt only. For compartments, β/γ "
     "and scenarios, give --population where the counts are read."
@@ -44,6 +45,11 @@ class Subject(NamedTuple):
         return DEATHS if DEATHS in self.signals else self.main
 
     @property
+    def aliases(self) -> dict[str, str]:
+        """The released variables that say deaths, each with the variable that it stands for."""
+        return {f"{kind}_{DEATHS}": f"{kind}_{self.counted}" for kind in _KINDS}
+
+    @property
     def curve(self) -> str:
         return "infections" if self.lagged else self.main
 
@@ -52,14 +58,12 @@ class Subject(NamedTuple):
 
         Without a model, those that need no population and no scale.
         """
-        kinds = "daily", "cumulative"
         names = ["growth_rate", "rt"]
         if model is not None:
             names += ["transmission", *(name for name in model.compartments if name != "dead")]
-        names += [f"{kind}_{signal}" for signal in self.signals for kind in kinds]
+        names += [f"{kind}_{signal}" for signal in self.signals for kind in _KINDS]
         names += ["infections"] * self.lagged
-        released = {f"{kind}_{DEATHS}": f"{kind}_{self.counted}" for kind in kinds}
-        return released | {name: name for name in names}
+        return self.aliases | {name: name for name in names}
 
 
 def has_scale(region: RegionFit, model: CompartmentModel) -> bool:

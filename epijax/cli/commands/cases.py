@@ -117,17 +117,18 @@ def command(
 
 
 def _mobility(file: str | None, columns: list[str]) -> "pd.DataFrame | None":
-    from epijax.data import read_column
+    from epijax.data.reader import read_values
+    from epijax.data.tables.options import Options
+    from epijax.data.tables.signals import Signal
 
     if file is None:
         if columns:
             raise InputError("--mobility-column describes a file: name it with --mobility.")
         return None
+    named: list[str | None] = [*columns] or [None]
+    signals = [Signal(column=each, option="--mobility-column", holds="mobility") for each in named]
     try:
-        tables = [read_column(file, column) for column in columns] or [read_column(file)]
+        tables = [read_values(file, signal, Options()) for signal in signals]
     except InputError as error:
-        message = str(error).replace("--deaths-column", "--mobility-column")
-        raise InputError(
-            f"--mobility: {message.replace('a count of deaths', 'mobility')}"
-        ) from None
+        raise InputError(f"--mobility: {error}") from None
     return sum(tables[1:], tables[0]) / len(tables)

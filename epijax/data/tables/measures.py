@@ -178,7 +178,7 @@ def _unnamed(
         f"Name one with {signal.flag}, or with --signal NAME=COLUMN if it is not {signal.name}."
     )
     raise OtherSignals(
-        f"No column is clearly a count of {signal.name}. {_remedy(free, table, request)}", others
+        f"No column is clearly {signal.sought}. {_remedy(free, table, request)}", others
     )
 
 

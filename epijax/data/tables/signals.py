@@ -18,6 +18,9 @@ class Signal:
 
     name: str = "deaths"
     column: str | int | None = None
+    #: A command's own words for messages: the option for the column, and what it holds.
+    option: str | None = None
+    holds: str | None = None
 
     def counted_by(self, title: str) -> bool:
         if self.name in KNOWN:
@@ -41,14 +44,22 @@ class Signal:
         )
 
     @property
+    def sought(self) -> str:
+        return self.holds or f"a count of {self.name}"
+
+    @property
     def flag(self) -> str:
-        return "--deaths-column" if self.name == "deaths" else self.choice("COLUMN")
+        return self._own_option or self.choice("COLUMN")
 
     def choice(self, column: str) -> str:
         """The option that reads this signal from a column."""
-        if self.name == "deaths":
-            return f"--deaths-column {shlex.quote(column)}"
+        if self._own_option:
+            return f"{self._own_option} {shlex.quote(column)}"
         return f"--signal {shlex.quote(f'{self.name}={column}')}"
+
+    @property
+    def _own_option(self) -> str | None:
+        return self.option or ("--deaths-column" if self.name == "deaths" else None)
 
 
 class OtherSignals(Absent):

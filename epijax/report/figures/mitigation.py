@@ -11,14 +11,14 @@ from epijax.report.figures.lookup import choice
 from epijax.report.figures.sensitivity import region_of
 from epijax.report.figures.style import axis, bands, date_axis, finish
 from epijax.report.palette import BLUE, GREY, PALE, VERMILION
-from epijax.report.variables import described, in_own_name, subject_of
+from epijax.report.variables import described, subject_of
 
 _LABELS = {
     "infected": "Infected, share of the population",
     "transmission": "β/γ",
     "rt": "Rt",
-    "daily_deaths": "Deaths a day",
-    "cumulative_deaths": "Deaths in all",
+    "daily_deaths": "{signal} a day",
+    "cumulative_deaths": "{signal} in all",
     "susceptible": "Susceptible, share of the population",
 }
 
@@ -35,8 +35,10 @@ def mitigation(
         "date", how="all", subset=["rt"]
     )
     paths = [str(name) for name in one if "date" in one[name].dims]
-    named = {name: ", ".join(described(name, subject_of(one))) for name in paths}
-    ylabel = choice(variable, named | {n: in_own_name(x, one) for n, x in _LABELS.items()})
+    subject = subject_of(one)
+    labels = {name: ", ".join(described(name, subject)) for name in paths}
+    labels |= {n: x.format(signal=subject.counted.capitalize()) for n, x in _LABELS.items()}
+    ylabel = choice(variable, labels)
     medians = one.sel(quantile=0.5)
     cuts = one.attrs["level"] - medians["transmission"].sel(plan="best").values
     cutting = cutting_days(cuts)

@@ -10,10 +10,12 @@ from epijax.errors import InputError
 from epijax.report.figures.lookup import choice, rows_of
 from epijax.report.figures.style import axis, bands, date_axis, finish
 from epijax.report.palette import BLUE, GREY, color
-from epijax.report.variables import in_own_name
+from epijax.report.variables import subject_of
 from epijax.scenarios.many_draws.bands import QUANTILES
 
 _MOST_LINES = 6
+# These outcomes are of whichever signal sets the scale.
+_OF_SIGNAL = {"total_deaths": "total", "peak_daily_deaths": "peak daily"}
 
 
 def region_of(result: xr.Dataset, region: str | None, variable: str, call: str) -> xr.Dataset:
@@ -56,7 +58,7 @@ def daily_sensitivity(
 ) -> Figure:
     """How far the outcome falls if β/γ is 0.1 lower on one day, by the day."""
     one = region_of(result, region, "gradient", "daily_sensitivity").dropna("date", how="all")
-    words, ax = in_own_name(_words(one.attrs["outcome"]), one), axis(ax)
+    words, ax = _outcome_words(one.attrs["outcome"], one), axis(ax)
     ax.axhline(0, color=GREY, linewidth=0.8)
     today = date2num(one["today"].values)
     ax.axvline(today, color=GREY, linewidth=0.8, linestyle=":", label="last date")
@@ -95,10 +97,14 @@ def sweep(
 
 
 def _outcome(one: xr.Dataset, outcome: str | None) -> tuple[xr.Dataset, str]:
-    labels = {name: in_own_name(_words(name), one) for name in one.indexes["outcome"]}
+    labels = {name: _outcome_words(name, one) for name in one.indexes["outcome"]}
     outcome = outcome or next(iter(labels))
     words = choice(outcome, labels)
     return one.sel(outcome=outcome), words
+
+
+def _outcome_words(name: str, one: xr.Dataset) -> str:
+    return f"{_OF_SIGNAL[name]} {subject_of(one).counted}" if name in _OF_SIGNAL else _words(name)
 
 
 def _title(one: xr.Dataset, subject: str) -> str:
