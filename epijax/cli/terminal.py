@@ -77,11 +77,9 @@ def _cells(row: Any) -> list[Text]:
 def _basis(fit: "Fit", model: "CompartmentModel") -> str:
     """What Rt rests on, and by which date it goes."""
     from epijax.scenarios.rates import generation_time, is_matched
+    from epijax.scenarios.subject import Subject
 
-    interval, date = (
-        fit.settings.generation_interval,
-        "infection" if fit.settings.lags else "report",
-    )
+    interval, date = fit.settings.generation_interval, Subject.of(fit[fit.fitted[0]]).dated_by
     if interval is None:
         basis = (
             f"the rates of {model.name}, with {generation_time(model):.1f} days between infections"

@@ -24,17 +24,14 @@ _LATER, _WIDER = np.array([-1.5, 2.0, -0.5]), np.array([0.5, -1.0, 0.5])
 
 
 def names(subject: Subject) -> list[str]:
-    kinds = ["lag"] * subject.lagged + ["interval"] * subject.renewal
-    return [f"{kind}_{moment}" for kind in kinds for moment in ("mean", "sd")]
+    return [f"{kind}_{moment}" for kind in subject.delays for moment in ("mean", "sd")]
 
 
 def inputs(epidemic: Epidemic) -> dict[str, Array]:
     """Those of the main signal's lag and of the interval, in days."""
-    subject, observer, values = epidemic.subject, epidemic.observer, []
-    if subject.lagged:
-        values += _moments(observer.lags[subject.main])
-    if subject.renewal:
-        values += _moments(observer.interval)
+    subject, observer = epidemic.subject, epidemic.observer
+    chances = {"lag": observer.lags.get(subject.main), "interval": observer.interval}
+    values = [moment for kind in subject.delays for moment in _moments(chances[kind])]
     return dict(zip(names(subject), values, strict=True))
 
 

@@ -37,10 +37,7 @@ def title(variable: str, result: xr.Dataset) -> str:
 
 def day_zero(section: xr.Dataset) -> str:
     """What a cross-section counts its days from."""
-    subject, threshold = subject_of(section), section.attrs.get("threshold")
-    if subject.lagged or not threshold:
-        return "the region's first fitted day"
-    return f"the day the region reached {threshold:g} {subject.main}"
+    return subject_of(section).day_zero(section.attrs.get("threshold"))
 
 
 def shares(result: xr.Dataset) -> list[str]:

@@ -53,6 +53,21 @@ class Subject(NamedTuple):
     def curve(self) -> str:
         return "infections" if self.lagged else self.main
 
+    @property
+    def dated_by(self) -> str:
+        return "infection" if self.lagged else "report"
+
+    @property
+    def delays(self) -> list[str]:
+        """The distributions of days that the results rest on."""
+        return ["lag"] * self.lagged + ["interval"] * self.renewal
+
+    def day_zero(self, threshold: float | None) -> str:
+        """What a region's days are counted from."""
+        if self.lagged or not threshold:
+            return "the region's first fitted day"
+        return f"the day the region reached {threshold:g} {self.main}"
+
     def variables(self, model: CompartmentModel | None) -> dict[str, str]:
         """The variables of a result in order, each with its name in an `Epidemic`.
 

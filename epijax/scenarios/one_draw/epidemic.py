@@ -68,23 +68,15 @@ class Epidemic(eqx.Module):
     def subject(self) -> Subject:
         return self.ledger.subject
 
+    @property
+    def _kind(self) -> "_Infections | _Events":
+        """What the curve is."""
+        return _Infections(self) if self.subject.lagged else _Events(self)
+
     def invert(self, timing: Timing) -> Inverted:
-        ledger, daily = self.ledger, whole_days(self.curve.daily)
+        daily = whole_days(self.curve.daily)
         scale = self._scale(daily)
-        people, before = self._people(scale), ledger.before[self.subject.main]
-        if self.subject.lagged:
-            # The main signal's events up to a mean lag from now come from earlier infections.
-            lag, day = self.observer.lags[self.subject.main], jnp.arange(len(daily))
-            earlier = jnp.clip(lag @ jnp.arange(len(lag)) - day, 0, 1)
-            before = (
-                scale.opening[self.subject.main]
-                + earlier @ self._expected(daily)[self.subject.main]
-            )
-            past = incidence.invert_incidence(
-                self.curve, self.model, ledger.last, people, before, timing.substeps
-            )
-        else:
-            past = invert_tabulated(self.curve, self.model, people, before)
+        past = self._kind.invert(daily, scale, timing)
         days = jnp.arange(len(daily))
         path = self._with_aside(past.path, scale, days)
         path = replace(path, ok=path.ok & replayable(path.state))
@@ -95,12 +87,10 @@ class Epidemic(eqx.Module):
     def earlier(self, inverted: Inverted, timing: Timing, added: Array | None = None) -> Stretch:
         """From day 0 under the inverted β/γ, delayed, until the scenario takes over."""
         path, scale = replay(inverted.past, self.model, timing, added), inverted.scale
-        daily, days = self._curve_of(path, scale), len(path.rt)
-        stood_for = jnp.maximum(jnp.ceil(timing.replayed(days)), 0).astype(int)
+        daily, path = self._kind.curve_of(path, scale, jnp.minimum(timing.until, timing.end))
+        stood_for = jnp.maximum(jnp.ceil(timing.replayed(len(daily))), 0).astype(int)
         path = self._with_aside(path, scale, stood_for)
         variables = self._from_day_0(path, daily, scale, stood_for)
-        if self.subject.lagged:
-            variables["growth_rate"] = _growth(daily, jnp.minimum(timing.until, timing.end))
         return Stretch(variables, daily, path.state_at(-1), path.ok & inverted.path.ok)
 
     def later(
@@ -114,7 +104,8 @@ class Epidemic(eqx.Module):
     ) -> Stretch:
         """`days` days from the handover, under an anchored scenario."""
         path = carry_on(before.end, self.model, scenario, days, timing, added)
-        daily, first = self._curve_of(path, scale), timing.handover
+        first = timing.handover
+        daily, path = self._kind.curve_of(path, scale, timing.end - first)
         variables = self._plain(path, daily, scale, timing.begin)
         if reach := self._reach():
             # Only the days that the longest lag looks back on.
@@ -130,8 +121,6 @@ class Epidemic(eqx.Module):
                 new = seen[f"daily_{name}"].at[0].set(0)
                 so_far = jnp.take(before.variables[f"cumulative_{name}"], first, mode="clip")
                 variables[f"cumulative_{name}"] = so_far + jnp.cumsum(new)
-        if self.subject.lagged:
-            variables["growth_rate"] = _growth(daily, timing.end - first)
         return Stretch(variables, daily, path.state_at(-1), path.ok)
 
     def _scale(self, daily: Array) -> Scale:
@@ -152,21 +141,6 @@ class Epidemic(eqx.Module):
             reported *= jnp.sum(fitted / ratio) / jnp.sum(fitted)
         return Scale(reported, opening)
 
-    def _people(self, scale: Scale) -> Float[Array, ""]:
-        """The curve's count if its flow in the model, infections or deaths, were everyone."""
-        ledger = self.ledger
-        if self.subject.lagged:
-            return ledger.population * scale.reported
-        if self.subject.main == DEATHS:
-            return jnp.asarray(ledger.population)
-        return ledger.population * scale.reported / incidence.fatality(self.model)
-
-    def _curve_of(self, path: Trajectory, scale: Scale) -> Float[Array, " time"]:
-        flow = path.daily_deaths
-        if self.subject.lagged:
-            flow = path.transmission * incidence.pressure(self.model, path.state)
-        return flow * self._people(scale)
-
     def _aside_dead(self, scale: Scale, days: Int[ArrayLike, "*time"]) -> Array:
         """The deaths that the counts set aside so far stand for, as a share."""
         ledger = self.ledger
@@ -184,13 +158,8 @@ class Epidemic(eqx.Module):
 
     def _plain(self, path: Trajectory, daily: Array, scale: Scale, days: Any) -> Variables:
         """The variables that look back on no earlier day."""
-        main, rates = self.subject.main, ("growth_rate", "rt", "transmission")
-        variables = {**path.state, **{name: getattr(path, name) for name in rates}}
-        if self.subject.lagged:
-            return variables
-        held = (path.state["dead"] - self._aside_dead(scale, days)) * self._people(scale)
-        total = held + jnp.asarray(self.ledger.aside[main])[days]
-        return variables | {f"daily_{main}": daily, f"cumulative_{main}": total}
+        rates = {name: getattr(path, name) for name in ("growth_rate", "rt", "transmission")}
+        return {**path.state, **rates, **self._kind.plain(path, daily, scale, days)}
 
     def _from_day_0(self, path: Trajectory, daily: Array, scale: Scale, days: Array) -> Variables:
         variables = self._plain(path, daily, scale, days) | self._observed(daily, scale, 0)
@@ -205,8 +174,7 @@ class Epidemic(eqx.Module):
         """The variables that the observer gives, from the curve on the days from `start`."""
         expected = self._expected(daily, start)
         variables = {f"daily_{name}": expected[name] for name in self._convolved()}
-        if self.subject.lagged:
-            variables["infections"] = daily / scale.reported
+        variables |= self._kind.observed(daily, scale)
         if self.subject.renewal:
             variables["rt"] = self.observer.rt(incidence.floored(daily))
         return variables
@@ -227,6 +195,66 @@ class Epidemic(eqx.Module):
         return max(
             map(len, jax.tree.leaves((self.observer.lags, self.observer.interval))), default=0
         )
+
+
+class _Infections(NamedTuple):
+    """The curve is the infections that get reported. Every signal follows from it by a lag."""
+
+    of: Epidemic
+
+    def people(self, scale: Scale) -> Float[Array, ""]:
+        """The curve's count if everyone were infected."""
+        return self.of.ledger.population * scale.reported
+
+    def invert(self, daily: Array, scale: Scale, timing: Timing) -> Past:
+        of, main = self.of, self.of.subject.main
+        # The main signal's events up to a mean lag from now come from earlier infections.
+        lag, day = of.observer.lags[main], jnp.arange(len(daily))
+        earlier = jnp.clip(lag @ jnp.arange(len(lag)) - day, 0, 1)
+        before = scale.opening[main] + earlier @ of._expected(daily)[main]
+        return incidence.invert_incidence(
+            of.curve, of.model, of.ledger.last, self.people(scale), before, timing.substeps
+        )
+
+    def curve_of(self, path: Trajectory, scale: Scale, last: Any) -> tuple[Array, Trajectory]:
+        """The curve that a simulated path gives, and the path with that curve's growth."""
+        flow = path.transmission * incidence.pressure(self.of.model, path.state)
+        daily = flow * self.people(scale)
+        return daily, replace(path, growth_rate=_growth(daily, last))
+
+    def plain(self, path: Trajectory, daily: Array, scale: Scale, days: Any) -> Variables:
+        return {}
+
+    def observed(self, daily: Array, scale: Scale) -> Variables:
+        return {"infections": daily / scale.reported}
+
+
+class _Events(NamedTuple):
+    """The curve is the main signal's own events. They stand in for the model's deaths."""
+
+    of: Epidemic
+
+    def people(self, scale: Scale) -> Float[Array, ""]:
+        """The curve's count if everyone died."""
+        if self.of.subject.main == DEATHS:
+            return jnp.asarray(self.of.ledger.population)
+        return self.of.ledger.population * scale.reported / incidence.fatality(self.of.model)
+
+    def invert(self, daily: Array, scale: Scale, timing: Timing) -> Past:
+        before = self.of.ledger.before[self.of.subject.main]
+        return invert_tabulated(self.of.curve, self.of.model, self.people(scale), before)
+
+    def curve_of(self, path: Trajectory, scale: Scale, last: Any) -> tuple[Array, Trajectory]:
+        return path.daily_deaths * self.people(scale), path
+
+    def plain(self, path: Trajectory, daily: Array, scale: Scale, days: Any) -> Variables:
+        of, main = self.of, self.of.subject.main
+        held = (path.state["dead"] - of._aside_dead(scale, days)) * self.people(scale)
+        total = held + jnp.asarray(of.ledger.aside[main])[days]
+        return {f"daily_{main}": daily, f"cumulative_{main}": total}
+
+    def observed(self, daily: Array, scale: Scale) -> Variables:
+        return {}
 
 
 def _growth(daily: Float[Array, " time"], last: Int[ArrayLike, ""]) -> Float[Array, " time"]:
