@@ -206,11 +206,11 @@ def _look_up(entries: dict[str, list[_Entry]], places: Places, reading: Reading)
         elif fitting:
             unsettled.append(places.names[index])
     if unsettled:
-        doubt = (
+        message = (
             f"The table has more than one population for {listing(unsettled)}: give a number, "
             "or a file of region,population with one row for each."
         )
         if np.isnan(people).all():
-            raise InputError(doubt)
-        reading.notes.append(doubt)
+            raise InputError(message)
+        reading.notes.append(message)
     return people

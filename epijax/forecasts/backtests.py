@@ -72,8 +72,8 @@ def backtest(
     `pool` and `settings`. Where the counts have versions, it is scored against the last.
     """
     with reporter(progress, "Fitting") as report:
-        result, doubts = run_backtest(counts, origins, weeks, regions, pool, report, settings)
-    warn_of(doubts, "notes", "No forecast could be scored." * result.scores.empty)
+        result, flagged = run_backtest(counts, origins, weeks, regions, pool, report, settings)
+    warn_of(flagged, "notes", "No forecast could be scored." * result.scores.empty)
     return result
 
 

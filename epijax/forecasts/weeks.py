@@ -14,7 +14,7 @@ MOST_WEEKS = 12
 STALE_DAYS = 28
 _A_SATURDAY = np.datetime64("2000-01-01")
 _WEEK = 7 * DAY
-_ROUTINE_WEEKS = 4
+_PATTERN_WEEKS = 4
 
 
 def last_saturday(day: np.datetime64) -> np.datetime64:
@@ -97,21 +97,21 @@ def reported_draws(
     if np.isnan(reported := weekly_counts(counts, np.array([end]))[0]) or not counts.completeness:
         return np.full(draws, reported)
     edges, done = np.array([end - _WEEK, end]), counts.completeness
-    complete, doubt = (
+    complete, sd = (
         np.diff(_up_to(counts, values / np.maximum(done.share, 1e-6), edges))[0]
         for values in (counts.count, counts.count * done.spread)
     )
-    return complete * np.exp(doubt / max(complete, 1) * rng.normal(size=draws))
+    return complete * np.exp(sd / max(complete, 1) * rng.normal(size=draws))
 
 
 def usual_lag(counts: RegionCounts, origin: np.datetime64) -> int:
     """For how many days up to Saturday every one of the last weeks reported zeros."""
-    days = saturdays(origin, np.arange(1 - _ROUTINE_WEEKS, 1))[:, None] - np.arange(7) * DAY
+    days = saturdays(origin, np.arange(1 - _PATTERN_WEEKS, 1))[:, None] - np.arange(7) * DAY
     if not len(counts.last) or days.min() < counts.first[0] or origin > counts.last[-1]:
         return 0
     report = np.searchsorted(counts.last, days)
     silent = (counts.count[report] == 0) & (counts.first[report] <= days)
-    # With no counts on any day of the week there is no routine to see: argmin gives 0.
+    # With no counts on any day of the week there is no pattern to see: argmin gives 0.
     return int(np.argmin(silent.all(axis=0)))
 
 

@@ -15,7 +15,7 @@ from epijax.scenarios.one_region import RegionPaths, ScenarioPaths
 from epijax.scenarios.subject import has_scale
 
 # By the code of a warning, the reason not to rely on today's Rt.
-_DOUBTS = {
+_CAVEATS = {
     "reporting_stopped": "reporting may have stopped",
     "last_days_low": "the last reports may be incomplete",
     "recent_misfit": "the curve misses recent reports",
@@ -26,9 +26,9 @@ _DOUBTS = {
 
 
 class Today(NamedTuple):
-    """`doubt` is a reason not to rely on today's Rt, or empty."""
+    """`caveat` is a reason not to rely on today's Rt, or empty."""
 
-    doubt: str
+    caveat: str
     sparkline: Markup
 
 
@@ -45,9 +45,9 @@ class Outcome(NamedTuple):
 
 def today(row: dict[str, Any], paths: RegionPaths) -> Today:
     codes, signal = [*row["warnings"].split(";"), row["status"]], paths.subject.main
-    doubt = next((_DOUBTS[code] for code in codes if code in _DOUBTS), "")
+    caveat = next((_CAVEATS[code] for code in codes if code in _CAVEATS), "")
     curve = paths.estimates.variables[f"daily_{signal}"].values[:, 2]
-    return Today(doubt.format(signal=signal), svg.sparkline(curve))
+    return Today(caveat.format(signal=signal), svg.sparkline(curve))
 
 
 def details(

@@ -27,8 +27,8 @@ class Dynamics(NamedTuple):
     #: The standard deviation of the log of a path's volatility: this makes the tails heavy.
     tails: float = 0.25
     #: The least standard deviations of log level and growth: a rigid curve understates both.
-    level_doubt: float = 0.1
-    growth_doubt: float = 0.01
+    level_sd: float = 0.1
+    growth_sd: float = 0.01
     #: A whole week's reports run high or low: by this much in logs, and this share of the misfit.
     week_noise: float = 0.1
     week_noise_by_misfit: float = 0.7
@@ -60,8 +60,8 @@ def project(
     growth = today + dynamics.steadiness * (mean - today)
     # The median of three weeks follows a curve's lasting error, and ignores one backlog.
     level = past[:, -1 - dynamics.setback] + dynamics.anchoring * np.median(present.misfit[-3:])
-    level = _at_least(level, dynamics.level_doubt, rng)
-    growth = _at_least(growth, dynamics.growth_doubt, rng)
+    level = _at_least(level, dynamics.level_sd, rng)
+    growth = _at_least(growth, dynamics.growth_sd, rng)
     volatility = np.exp(dynamics.tails * rng.normal(size=len(past)))
     fading = np.exp(-1 / np.array([dynamics.fall_memory, dynamics.rise_memory]))
     levels = [level]
@@ -80,7 +80,7 @@ def project(
 def week_factors(
     present: Present, weeks: int, rng: np.random.Generator, dynamics: Dynamics
 ) -> Float[np.ndarray, "draw week"]:
-    """What holidays, backlogs and changes of routine do to whole weeks of reports."""
+    """What holidays, backlogs and new reporting patterns do to whole weeks of reports."""
     # One huge backlog should not widen the bands for two months.
     misfit = np.minimum(np.abs(present.misfit), 0.7).mean()
     spread = np.hypot(dynamics.week_noise, dynamics.week_noise_by_misfit * misfit)

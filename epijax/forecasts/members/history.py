@@ -13,7 +13,7 @@ from epijax.observations.calendar import holidays_in
 from epijax.observations.lumps import set_aside
 from epijax.observations.spans import Span, join_silences, pool_holidays, spans_of
 
-_ROUTINE_WEEKS = 8
+_PATTERN_WEEKS = 8
 # A week, or a report, is scaled up to the whole if this share of it is known.
 _LEAST_SHARE = 0.3
 # A longer report says nothing of the change from one week to the next.
@@ -31,7 +31,7 @@ class Weeks(NamedTuple):
     #: The share of a week that is usually reported on each day after `end`.
     weekdays: Float[np.ndarray, "7"]
     #: The standard deviation of the last week's log, where its counts are still coming in.
-    doubt: float
+    log_sd: float
 
 
 class History(NamedTuple):
@@ -41,7 +41,8 @@ class History(NamedTuple):
     #: With a catch-up spread over the days that it covers; and on the day that it was reported.
     events: Days
     reported: Days
-    doubts: Days
+    #: The standard deviation of the log of each day's completeness.
+    log_sds: Days
     #: Whether the counts fell abruptly to 0, and have stayed there too long to be only late.
     stopped: bool = False
     others: tuple["History", ...] = ()
@@ -55,13 +56,13 @@ class History(NamedTuple):
         end = first + known[-1] * DAY if end is None else end
         if (length := int((end - first) // DAY) + 1) <= known[0]:
             return None
-        events, reported, doubts = (
-            _in_weeks(days, length) for days in (self.events, self.reported, self.doubts)
+        events, reported, log_sds = (
+            _in_weeks(days, length) for days in (self.events, self.reported, self.log_sds)
         )
         seen = (_weekday_shares(events) * np.isfinite(events)).sum(axis=1)
         weekly = np.nansum(events, axis=1) / np.where(seen >= _LEAST_SHARE, seen, np.nan)
-        doubt = np.nansum(events[-1] * doubts[-1]) / max(np.nansum(events[-1]), 1)
-        return Weeks(end, weekly, _weekday_shares(reported)[-1], float(doubt))
+        log_sd = np.nansum(events[-1] * log_sds[-1]) / max(np.nansum(events[-1]), 1)
+        return Weeks(end, weekly, _weekday_shares(reported)[-1], float(log_sd))
 
 
 def without(counts: RegionCounts, stretches: Sequence[tuple[str, str]]) -> RegionCounts:
@@ -83,16 +84,16 @@ def history_of(counts: RegionCounts, country: str | None = None) -> History:
     spans, silences = join_silences([s for s in every if s.days <= _LONGEST_REPORT], start)
     spans = pool_holidays(set_aside(spans)[0], holidays_in(counts, country))[0]
     owner, report = _owners(spans, start, days), _owners(every, start, days)
-    share, doubts = np.ones(days), np.zeros(days)
+    share, log_sds = np.ones(days), np.zeros(days)
     if counts.completeness is not None:
-        share, doubts = counts.completeness.share[report], counts.completeness.spread[report]
+        share, log_sds = counts.completeness.share[report], counts.completeness.spread[report]
     events = _spread(spans, owner, start, share)
     events[share < _LEAST_SHARE] = np.nan
     rates = np.maximum([span.rate for span in every], 0)[report] / np.maximum(share, _LEAST_SHARE)
-    # A catch-up that stands for several weeks would swamp the routine.
-    routine = np.isfinite(events) & (np.array([*(s.days for s in spans), 0])[owner] <= 7)
+    # A catch-up that stands for several weeks would swamp the weekday pattern.
+    ordinary = np.isfinite(events) & (np.array([*(s.days for s in spans), 0])[owner] <= 7)
     stopped = silences.at_end > 0 and not silences.unobserved
-    return History(counts, events, np.where(routine, rates, np.nan), doubts, stopped, others)
+    return History(counts, events, np.where(ordinary, rates, np.nan), log_sds, stopped, others)
 
 
 def _owners(spans: list[Span], start: int, days: int) -> np.ndarray:
@@ -118,7 +119,7 @@ def _in_weeks(daily: Days, length: int) -> Float[np.ndarray, "week 7"]:
 
 
 def _weekday_shares(grid: Float[np.ndarray, "week 7"]) -> Float[np.ndarray, "week 7"]:
-    """Each week's routine, from the whole weeks up to it. One count a day evens out sparse ones."""
+    """Each week's pattern, from the whole weeks up to it. One count a day evens out sparse ones."""
     sums = np.cumsum(np.where(np.isfinite(grid).all(axis=1, keepdims=True), grid, 0), axis=0)
-    recent = sums - np.pad(sums, ((_ROUTINE_WEEKS, 0), (0, 0)))[: len(sums)] + 1
+    recent = sums - np.pad(sums, ((_PATTERN_WEEKS, 0), (0, 0)))[: len(sums)] + 1
     return recent / recent.sum(axis=1, keepdims=True)

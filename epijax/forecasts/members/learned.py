@@ -125,7 +125,7 @@ def _by_saturday(
         step = np.log((paths[:, -1] + 1) / (paths[:, -2] + 1))
         paths = np.c_[paths, paths[:, -1] * np.exp(rng.permutation(step - np.median(step)))]
     paths = np.c_[np.full(len(paths), past.weekly[-1]), paths]
-    paths *= np.exp(past.doubt * rng.normal(size=(len(paths), 1)))
+    paths *= np.exp(past.log_sd * rng.normal(size=(len(paths), 1)))
     daily = paths[:, np.maximum((ahead + 6) // 7, 0)] * past.weekdays[(ahead - 1) % 7]
     caught_up = rng.uniform(size=len(paths))
     daily *= still_due(counts, days, daily.mean(axis=0), past.end, origin, caught_up)

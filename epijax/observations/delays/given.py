@@ -11,7 +11,7 @@ from epijax.observations.delays.pending import Pending
 from epijax.observations.delays.triangle import MARGIN, Grid
 
 #: A delay measured elsewhere is never exact: the relative error of the share still missing.
-_DOUBT = 0.1
+_DELAY_ERROR = 0.1
 #: The fit takes the log of a share.
 LEAST_SHARE = 1e-4
 
@@ -54,5 +54,5 @@ def from_delay(
         f"{too_soon:,.0f} {counts.signal} were reported sooner than the reporting delay allows. "
         "Check the delay, which starts at day 0."
     ]
-    pending = Pending(grid, share, 1 - share, added, np.zeros_like(added), error, _DOUBT)
+    pending = Pending(grid, share, 1 - share, added, np.zeros_like(added), error, _DELAY_ERROR)
     return pending, notes if too_soon > 0 else []

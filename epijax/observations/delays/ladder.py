@@ -11,7 +11,7 @@ import numpy as np
 import scipy  # loads scipy.signal, which is slow to import, on first use
 from jaxtyping import Float
 
-from epijax.observations.delays.restatements import routine
+from epijax.observations.delays.restatements import without_restatements
 from epijax.observations.delays.triangle import Cells, Changes, Triangle
 
 # Half-lives in days, and widths on the scale of log age.
@@ -48,7 +48,7 @@ class Shares(NamedTuple):
 
 def shares(changes: Changes, schedule: Triangle, unit: float, origins: int) -> Shares:
     """The shares at each age, as learned in each of the last `origins` periods."""
-    changes = routine(changes, schedule.by_weekday)
+    changes = without_restatements(changes, schedule.by_weekday)
     added, removed, pace = _hazards(changes, schedule.by_weekday, unit, origins)
     coming, ages = schedule.coming[-origins:], pace.shape[1]
     grown, lost = np.ones((origins, ages)), np.zeros((origins, ages))

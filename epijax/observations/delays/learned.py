@@ -22,7 +22,7 @@ _RECORD_DAYS = 140
 #: The first nowcasts had next to nothing to learn from, and say little of today's.
 _WARM_UP_DAYS = 10
 #: The relative error of what is to come, until there are past errors to tell.
-_DOUBT = 0.25
+_DELAY_ERROR = 0.25
 
 
 class Learner:
@@ -68,8 +68,9 @@ class Learner:
                     f"With {size:,.0f} {counts.signal} in the last 8 weeks, {1 - part:.0%} of the "
                     "reporting delay is borrowed from all regions together."
                 )
-        newest, doubt = int(grid.ages(counts.last)[-1]), np.sqrt(_DOUBT**2 + 1 / (evidence + 1))
-        return _pending(own, found, grid, newest, doubt), notes
+        newest = int(grid.ages(counts.last)[-1])
+        delay_error = np.sqrt(_DELAY_ERROR**2 + 1 / (evidence + 1))
+        return _pending(own, found, grid, newest, delay_error), notes
 
     def _pool(self, grid: Grid) -> tuple[Shares, float, float]:
         """The shares of all regions on this grid together, their recent count and their changes."""
@@ -122,7 +123,7 @@ class Learner:
         return notes
 
 
-def _pending(own: Triangle, found: Shares, grid: Grid, newest: int, doubt: float) -> Pending:
+def _pending(own: Triangle, found: Shares, grid: Grid, newest: int, delay_error: float) -> Pending:
     origins, ages = found.known.shape
     known = own.known[-origins:]
     period, age = np.ogrid[:origins, :ages]
@@ -149,7 +150,9 @@ def _pending(own: Triangle, found: Shares, grid: Grid, newest: int, doubt: float
         arrived - found.due * level, found.due_gross * level, changing * level, level, counted
     )
     added, removed = found.added[-1] * level[-1], found.removed[-1] * level[-1]
-    return Pending(grid, share[-1], changing[-1], added, removed, error[-1], doubt, record, unseen)
+    return Pending(
+        grid, share[-1], changing[-1], added, removed, error[-1], delay_error, record, unseen
+    )
 
 
 def _origins(grid: Grid) -> int:

@@ -30,11 +30,11 @@ def levels(known: Cells, share: Cells, daily: bool) -> tuple[Cells, Cells]:
     for age in np.flatnonzero((share != 1).any(axis=0))[::-1]:
         count, part, older = final[:, age], share[:, age], final[:, age + 1 :]
         guess, behind = _next_day(older) if daily else _next_period(older)
-        doubt = (_DAILY_ERROR if daily else _WEEKLY_ERROR) ** 2 + _DISPERSION / behind
+        variance = (_DAILY_ERROR if daily else _WEEKLY_ERROR) ** 2 + _DISPERSION / behind
         noise = _DISPERSION / np.maximum(part * guess, count) + (
             (_SHARE_ERROR * (1 - part)) ** 2 / part
         )
-        trust = doubt / (doubt + noise)
+        trust = variance / (variance + noise)
         level[:, age] = trust * count / part + (1 - trust) * guess
         error[:, age] = np.sqrt(trust * noise)
         final[:, age] = np.maximum(count + (1 - part) * level[:, age], 0)

@@ -38,8 +38,8 @@ class Record(NamedTuple):
 class Pending:
     """By age on `grid`: the share that is in, and the counts still to be added and removed.
 
-    `doubt` is the relative error of the delay and `level_error` that of each span's level, as
-    far as they can be told without a `record`. `unseen` days follow the last span.
+    `delay_error` is the relative error of the delay and `level_error` that of each span's level,
+    as far as they can be told without a `record`. `unseen` days follow the last span.
     """
 
     grid: Grid
@@ -48,7 +48,7 @@ class Pending:
     added: ByAge
     removed: ByAge
     level_error: ByAge
-    doubt: float
+    delay_error: float
     record: Record | None = None
     unseen: int = 0
 
@@ -56,7 +56,9 @@ class Pending:
         """Of the change still to come in the sum of `window` spans, by the age of the newest."""
         gross = self.added + self.removed
         size = summed(gross, window)
-        assumed = size + (self.doubt * size) ** 2 + summed(gross * self.level_error, window) ** 2
+        assumed = (
+            size + (self.delay_error * size) ** 2 + summed(gross * self.level_error, window) ** 2
+        )
         if self.record is None:
             return assumed
         error, due, whole, level = (summed(x, window) for x in self.record[:4])
@@ -78,7 +80,7 @@ class Pending:
     def spread(self) -> ByAge:
         """The standard deviation of the log of `share`: the error that a week's spans share."""
         if self.record is None:
-            return self.doubt * self.changing
+            return self.delay_error * self.changing
         window = max(round(7 / self.grid.unit), 1)
         gross = self.added + self.removed
         # Counting noise, in what is to come and in what is in, is the likelihood's own.

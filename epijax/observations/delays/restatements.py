@@ -1,6 +1,6 @@
 """Keeping one-off restatements out of the learned delay.
 
-A source that once redefines its counts changes every age at once. Taken for routine, those
+A source that once redefines its counts changes every age at once. Taken as usual, those
 changes would compound along the chain ladder.
 """
 
@@ -8,14 +8,14 @@ import numpy as np
 
 from epijax.observations.delays.triangle import Cells, Changes
 
-#: A change is routine up to this multiple of a high quantile of its age's rates, plus a few.
+#: A change is ordinary up to this multiple of a high quantile of its age's rates, plus a few.
 _MULTIPLE, _FEW = 2.0, 5.0
 _QUANTILE, _QUANTILE_OF_WEEKDAY = 0.7, 0.9
 #: The share of a count beyond which a restatement makes it no more uncertain.
 _MOST_CHURN = 0.03
 
 
-def routine(changes: Changes, by_weekday: bool) -> Changes:
+def without_restatements(changes: Changes, by_weekday: bool) -> Changes:
     """The changes without their outliers.
 
     Where counts are revised both ways, a little of each outlier stays as an addition and a

@@ -3,7 +3,7 @@ import pytest
 
 from epijax.forecasts.members.extrapolation import Dynamics, Present, project, week_factors
 
-STILL = Dynamics(pull=0, shock=0, shock_by_growth=0, level_doubt=0, growth_doubt=0, setback=0)
+STILL = Dynamics(pull=0, shock=0, shock_by_growth=0, level_sd=0, growth_sd=0, setback=0)
 
 
 def present(growth, misfit=(0.0,), usual=100.0, draws=1):
@@ -43,8 +43,8 @@ def test_a_lasting_misfit_moves_the_level_and_one_backlog_does_not():
     assert paths(present(0, [0.5, 0.5, 0.5]))[0, 0] > 115
 
 
-def test_a_curve_with_no_doubt_is_given_some():
-    logs = np.log(paths(present(0, draws=20_000), STILL._replace(level_doubt=0.1)))
+def test_a_curve_with_no_uncertainty_is_given_some():
+    logs = np.log(paths(present(0, draws=20_000), STILL._replace(level_sd=0.1)))
     assert logs[:, 0].std() == pytest.approx(0.1, rel=0.03)
 
 

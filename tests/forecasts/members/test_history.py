@@ -44,12 +44,12 @@ def test_holidays_whose_catch_up_is_not_in_are_left_out():
     assert (weeks.end, weeks.weekly[-1]) == (np.datetime64("2020-12-23"), pytest.approx(280))
 
 
-def test_incomplete_days_are_scaled_up_with_their_doubt():
+def test_incomplete_days_are_scaled_up_with_their_uncertainty():
     share = np.r_[np.ones(len(DAYS) - 3), 0.8, 0.5, 0.1]
     counts = replace(flat(d3=32, d2=20, d1=1), completeness=Completeness(share, (1 - share) / 2))
     weeks = history_of(counts).weeks()
     assert (weeks.end, weeks.weekly[-1]) == (DAYS[-2], pytest.approx(280))
-    assert weeks.doubt == pytest.approx((0.1 + 0.25) / 7)
+    assert weeks.log_sd == pytest.approx((0.1 + 0.25) / 7)
 
 
 def test_monthly_totals_have_no_weeks():

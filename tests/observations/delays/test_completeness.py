@@ -90,7 +90,7 @@ def test_skipped_versions_are_noted_and_do_no_harm():
     assert "break their schedule 4 times" in notes(region)
 
 
-def test_one_restatement_is_not_routine():
+def test_one_restatement_is_not_learned_as_delay():
     cells = np.zeros((140, 140))
     cells[:, 0] = 100
     cells[np.arange(110), 110 - np.arange(110)] = 300
