@@ -62,6 +62,9 @@ def test_cases_with_mobility(tmp_path):
     )
     assert written(tmp_path / "out", "projections")["data_end"].nunique() == 2
     assert written(tmp_path / "out", "lead_lag")["correlation"].notna().all()
+    table.assign(work=1.5, tests=day).to_csv(tmp_path / "m.csv", index=False)
+    with pytest.raises(InputError, match=r"^--mobility: .* clearly mobility\..* --mobility-column"):
+        run("cases", tmp_path / "c.csv", *options, "--out", tmp_path / "unclear")
 
 
 def test_primer_agrees_with_its_closed_forms(tmp_path):

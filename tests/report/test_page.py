@@ -44,6 +44,13 @@ def test_a_run_with_no_fitted_region_has_a_page(awkward_fit, regroup, tmp_path):
     assert "1 not estimated" in text_of(tmp_path)
 
 
+def test_a_status_names_the_signal_as_text(awkward_fit, regroup, tmp_path):
+    region, name = awkward_fit["NA"], "<i>{0} 5% deaths"
+    renamed = replace(region, counts=replace(region.counts, signal=name))
+    ej.write_outputs(regroup({"Small": renamed}), tmp_path)
+    assert text_of(tmp_path).count(f"too few {name}") == 3
+
+
 def test_the_backlog_is_marked_and_does_not_set_the_scale(demo_fit):
     region = demo_fit["Simulated Corvale"]
     chart = charts.fitted(region, region_paths(region))
