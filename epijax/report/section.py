@@ -15,7 +15,7 @@ from epijax.scenarios.one_region import RegionPaths, ScenarioPaths
 from epijax.scenarios.subject import has_scale
 
 # By the code of a warning, the reason not to rely on today's Rt.
-_DOUBTS = {
+_CAVEATS = {
     "reporting_stopped": "reporting may have stopped",
     "last_days_low": "the last reports may be incomplete",
     "recent_misfit": "the curve misses recent reports",
@@ -26,9 +26,9 @@ _DOUBTS = {
 
 
 class Today(NamedTuple):
-    """`doubt` is a reason not to rely on today's Rt, or empty."""
+    """`caveat` is a reason not to rely on today's Rt, or empty."""
 
-    doubt: str
+    caveat: str
     sparkline: Markup
 
 
@@ -45,9 +45,9 @@ class Outcome(NamedTuple):
 
 def today(row: dict[str, Any], paths: RegionPaths) -> Today:
     codes, signal = [*row["warnings"].split(";"), row["status"]], paths.subject.main
-    doubt = next((_DOUBTS[code] for code in codes if code in _DOUBTS), "")
+    caveat = next((_CAVEATS[code] for code in codes if code in _CAVEATS), "")
     curve = paths.estimates.variables[f"daily_{signal}"].values[:, 2]
-    return Today(doubt.format(signal=signal), svg.sparkline(curve))
+    return Today(caveat.format(signal=signal), svg.sparkline(curve))
 
 
 def details(
@@ -61,7 +61,7 @@ def details(
         return {"figures": list(map(svg.figure, drawn)), "outcomes": [], "totals": totals}
     return {
         "figures": list(map(svg.figure, _charts(region, paths, true_rt))),
-        "outcomes": list(map(_outcome, paths.scenarios)),
+        "outcomes": [_outcome(one, paths.subject.counted) for one in paths.scenarios],
         "counted": paths.subject.counted,
         "totals": totals,
     }
@@ -95,12 +95,12 @@ def _charts(region: RegionFit, paths: RegionPaths, true_rt: pd.Series | None) ->
     ]
     for delay in dict.fromkeys(scenario.delay for scenario in paths.scenarios):
         names = [f"daily_{signal}" for signal in subject.signals]
-        for variable in ["cumulative_deaths"] if delay else names:
+        for variable in [f"cumulative_{subject.counted}"] if delay else names:
             drawn.append(scenario_charts.scenarios(paths, variable, delay))
     return drawn
 
 
-def _outcome(scenario: ScenarioPaths) -> Outcome:
+def _outcome(scenario: ScenarioPaths, signal: str) -> Outcome:
     end = scenario.paths.indexes["date"][-1]
-    band = scenario.paths.variables["cumulative_deaths"].values[-1, ::2]
+    band = scenario.paths.variables[f"cumulative_{signal}"].values[-1, ::2]
     return Outcome(scenario.label, scenario.delay, end, *band)
