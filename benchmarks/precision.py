@@ -10,7 +10,7 @@ from common import parser, read, row, table
 
 import epijax as ej
 from epijax.compilation.calls import run_here
-from epijax.model.posterior import growth_on
+from epijax.results.sampled import growth_on
 
 JULY, COVID = {"end": "2020-07-22"}, {"end": "2020-07-22", "disease": "covid-19"}
 SERIES = [

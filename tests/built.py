@@ -56,7 +56,8 @@ class BuiltRegion:
             for name, share in self.shares.items()
         ]
         leads = [round(self.lags[name].mean) if self.lags else 0 for name in self.shares]
-        return SimpleNamespace(observed=observed, leads=leads)
+        plain = not (self.lags or self.generation_interval)
+        return SimpleNamespace(observed=observed, leads=leads, is_plain=plain)
 
     def set_aside(self, signal):
         lumps = pd.Series(self.lumps if signal == self.signal else {}, dtype=float)

@@ -13,11 +13,12 @@ import typer
 import epijax as ej
 from epijax.cli.main import app
 from epijax.model.observer import Observer
+from epijax.model.posterior import Draw
 from epijax.results.settings import Settings
 
 RECORD = Path(__file__).with_name("interface.txt")
 # What public calls return, though no public name holds its class.
-RETURNED = {"ej.RegionFit.observers()": Observer}
+RETURNED = {"ej.RegionFit.observers()": Observer, "ej.Model.sample_prior()": Draw}
 
 
 def arguments(name, function):
@@ -60,7 +61,9 @@ def interface():
         yield from describe(f"ej.{name}", getattr(ej, name))
     for name, thing in RETURNED.items():
         yield from describe(name, thing)
-    yield from (f"ej.Fit.settings.{field.name}" for field in dataclasses.fields(Settings))
+    yield from (
+        f"ej.Fit.settings.{field.name}" for field in dataclasses.fields(Settings) if field.compare
+    )
     for name, command in typer.main.get_command(app).commands.items():
         for parameter in command.params:
             for flag in (*parameter.opts, *parameter.secondary_opts):

@@ -8,6 +8,7 @@ import enum
 import functools
 import hashlib
 import sys
+from collections import OrderedDict
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -87,9 +88,9 @@ class _Walk:
                 raise ForeignError(kind)
             self.note(array.shape, array.dtype, getattr(thing, "weak_type", False))
             self.digest.update(array.tobytes())
-        elif kind in (tuple, list, dict):
+        elif kind in (tuple, list, dict, OrderedDict):
             self.note(kind)
-            self.each(thing.items() if kind is dict else thing, strict)
+            self.each(thing.items() if isinstance(thing, dict) else thing, strict)
         elif kind in (set, frozenset):
             self.each(sorted(thing, key=repr), strict)
         elif kind is jax.tree_util.PyTreeDef:

@@ -93,9 +93,9 @@ class _HumpsPrior(CurvePrior):
 class _MixturePrior(CurvePrior):
     """A mixture of `components`. Priors that are given the same `slots` share a compiled graph."""
 
-    slots: int = eqx.field(static=True)
+    slots: int = eqx.field(static=True, default=2)
     # 1 for each slot that holds a component; None if `slots` was not given.
-    _filled: Float[ArrayLike, " slot"] | None
+    _filled: Float[ArrayLike, " slot"] | None = None
 
     def __init__(self, components: int = 2, slots: int | None = None, **scales: Any) -> None:
         self.slots = check_whole("components" if slots is None else "slots", slots or components, 1)

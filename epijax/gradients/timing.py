@@ -14,8 +14,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from epijax.lags import convolve
+from epijax.model.rt import floored
 from epijax.scenarios.one_draw.epidemic import Epidemic
-from epijax.scenarios.one_draw.incidence import floored
 from epijax.scenarios.one_draw.tabulated import whole_days
 from epijax.scenarios.subject import Subject
 

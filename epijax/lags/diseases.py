@@ -1,9 +1,10 @@
-"""Published generation intervals and lags, by disease. docs/diseases.md says how they were made."""
+"""Published generation intervals and lags, by disease. docs/signals.md says how they were made."""
 
 import math
 from typing import NamedTuple
 
-from epijax.lags import Lag
+from epijax.lags.interval import from_day_1
+from epijax.lags.lag import Lag
 
 
 class _Stage(NamedTuple):
@@ -49,7 +50,7 @@ _MADEWELL = (
 
 
 def _assumed(event: str, mean: float) -> _Stage:
-    """A stage with no published mean and sd, and so with a wide doubt."""
+    """A stage with no published mean and sd, and so with a wide error."""
     return _Stage(f"onset to {event}", mean, 0.8 * mean, 0.3 * mean, "assumed, with no source")
 
 
@@ -119,4 +120,4 @@ def published(disease: str) -> tuple[Lag, dict[str, Lag]]:
     """The disease's generation interval, and the lag of each signal that it has one for."""
     interval, incubation, after_onset = _DISEASES[disease]
     lags = {signal: _in_turn(incubation, stage) for signal, stage in after_onset.items()}
-    return _in_turn(interval), lags
+    return from_day_1(_in_turn(interval)), lags

@@ -99,7 +99,7 @@ class Lag(eqx.Module):
             table = table[..., : np.nonzero(table)[-1].max() + 1]
         if np.allclose(families.moments(table), wanted, rtol=1e-6, atol=0):
             return table
-        moved = families.with_moments(table, *wanted, self.family)
+        moved = families.with_moments(table, wanted[0], wanted[1], self.family)
         if not np.allclose(families.moments(moved), wanted, rtol=1e-3):
             raise InputError(
                 f"This lag's days cannot be stretched to a mean of {self.mean} and an sd of "

@@ -1,6 +1,7 @@
 """The one way from a curve to each signal's complete counts: in fits, scenarios and forecasts."""
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
@@ -22,6 +23,18 @@ class Observer(eqx.Module):
     steps: dict[str, tuple[tuple[Step, Parameters], ...]] = eqx.field(default_factory=dict)
     #: Of day 0, in days from 1970-01-01. Only steps need it.
     first_date: Int[ArrayLike, ""] | None = None
+
+    @property
+    def changed(self) -> set[str]:
+        """The signals that are not the curve itself."""
+        return {*self.lags, *self.steps}
+
+    @property
+    def reach(self) -> int:
+        """Of one draw: the most days, today included, that a count or Rt rests on, or else 0."""
+        delays = jax.tree.leaves((self.lags, self.interval))
+        steps = [1 + sum(step.reach for step, _ in each) for each in self.steps.values()]
+        return max(map(len, delays), default=0) + max(steps, default=0)
 
     def expected(
         self, daily: Float[Array, " day"], start: Int[ArrayLike, ""] = 0

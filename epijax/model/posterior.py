@@ -228,13 +228,13 @@ class Posterior(eqx.Module):
     def interpret(self, z: Float[Array, " size"]) -> tuple[Meaning, Float[Array, " quantity"]]:
         """What must converge: the curve, its growth and Rt, and all the other parts' parameters.
 
-        A curve's own parameters need not, as a mixture's labels may swap.
+        Of the curve's own, only a funnel's scale must, as a mixture's labels may swap.
         """
         parameters, days = self.named(z), grid(self.window)
         curve = self.curve(parameters)
         infections = self.infections(curve, parameters)
         logs, growth = jax.jvp(infections.log_incidence, (days,), (jnp.ones_like(days),))
-        judged = [logs, growth]
+        judged = [logs, growth, *([parameters[self.funnel]] if self.funnel else [])]
         if "generation_interval" in self.parts:
             rt = self.draw(parameters).rt[jnp.rint(days).astype(int)]
             # Where the curve has underflowed, Rt is a constant.

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from epijax.noise.logarithm import log_ratio
 from epijax.noise.reports import Reports
-from epijax.noise.switching import CountNoise
+from epijax.noise.switching import ByRegime, CountNoise
 
 #: Withheld counts with a wider range than this are taken at their middle.
 WIDEST_RANGE = 16
@@ -86,6 +86,10 @@ class NegativeBinomialNoise(CountNoise):
     def _narrow(self, mean: Array, span: Array) -> Array:
         return self.dispersion * mean + (self.variation * mean) ** 2 / span
 
+    def _means(self, daily: Array, reports: Reports) -> Array:
+        """The density is finite at padding's mean of 0, so the sampler is spared a select."""
+        return self.mean(daily, reports)
+
     def _excesses(self, mean: Array, reports: Reports) -> list[Array]:
         """Each regime's variance over the mean, less 1."""
         relative = self.variation**2 / reports.span
@@ -94,16 +98,14 @@ class NegativeBinomialNoise(CountNoise):
         index = self.dispersion + relative * mean
         return [jnp.maximum(width**2 * index - 1, 1e-6) for width in self.widening]
 
-    def log_densities(
-        self, mean: Float[Array, " report"], reports: Reports
-    ) -> Float[Array, "report regime"]:
+    def log_densities(self, mean: Float[Array, " report"], reports: Reports) -> ByRegime:
         count, mean, logs = jnp.asarray(reports.count), mean + _LEAST_MEAN, []
         for excess in self._excesses(mean, reports):
             value = log_probability(count, mean, excess)
             if reports.withheld is not None:
                 value += _log_range(count, jnp.asarray(reports.withheld), mean, excess)
             logs.append(value)
-        return jnp.stack(logs, axis=1)
+        return logs
 
     def draw(
         self,

@@ -14,6 +14,9 @@ from epijax.parts import require_own_draws
 # Counts are whole numbers. With no floor, a run of zeros makes the likelihood unbounded.
 VARIANCE_FLOOR = 0.25
 
+# A list, as XLA would work along a short axis of regimes one number at a time.
+ByRegime = Float[Array, " report"] | list[Float[Array, " report"]]
+
 
 class Noise(eqx.Module):
     """How reports scatter about their means.
@@ -22,13 +25,10 @@ class Noise(eqx.Module):
     regimes, add the field `transition`, a matrix with no zeros. Regime 0 is the narrowest.
     """
 
-    def log_densities(
-        self, mean: Float[Array, " report"], reports: Reports
-    ) -> Float[Array, "report *regime"]:
-        """The log density of each of `reports.count`, in each regime if there are several."""
-        variance = self.variance(mean, reports.span)
-        error = (reports.count - mean)[:, None]
-        return -0.5 * (error**2 / variance + jnp.log(2 * jnp.pi * variance))
+    def log_densities(self, mean: Float[Array, " report"], reports: Reports) -> ByRegime:
+        """The log density of each of `reports.count`; with regimes, a list that has it for each."""
+        error, variances = reports.count - mean, self.variance(mean, reports.span).T
+        return [-0.5 * (error**2 / v + jnp.log(2 * jnp.pi * v)) for v in variances]
 
     def draw(
         self,
@@ -61,7 +61,7 @@ class Noise(eqx.Module):
         """The log density of each report in each regime; 0 for padding."""
         logs = self.log_densities(self._means(daily, reports), reports.without_gaps())
         real = jnp.asarray(reports.span) > 0
-        return jnp.stack([jnp.where(real, x, 0.0) for x in logs.reshape(len(logs), -1).T], axis=1)
+        return jnp.stack([jnp.where(real, x, 0.0) for x in jax.tree.leaves(logs)], axis=1)
 
     def log_likelihood(
         self, daily: Float[Array, " day"], reports: Reports, *, parallel: bool = False

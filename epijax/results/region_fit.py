@@ -17,9 +17,9 @@ from epijax.errors import InputError
 from epijax.lags import Lag
 from epijax.model import Model
 from epijax.model.observer import Observer
-from epijax.results.predictive import new_reports
 from epijax.noise import Noise
 from epijax.results.flags import SERIOUS, Flag, in_order
+from epijax.results.predictive import new_reports
 from epijax.results.sampled import Sampled, thin
 from epijax.results.today import today
 

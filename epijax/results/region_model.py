@@ -1,6 +1,7 @@
 """A model beside one region's screened reports, which set a few of its priors."""
 
 from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import numpy as np
@@ -15,7 +16,7 @@ from epijax.observations.screened import Screened
 
 def set_from(model: Model, observed: list[Screened]) -> Model:
     """With the signals that have reports, their drifts' centres and their weekdays' spread."""
-    signals = {}
+    signals: Any = {}
     for one in observed:
         signal = model.signals[one.signal]
         noise, drift = signal.noise, signal.drift

@@ -14,11 +14,11 @@ from epijax.curves import Curve, Scaled, Spline
 from epijax.model import Model
 from epijax.model.observer import Observer
 from epijax.model.posterior import Posterior
-from epijax.results.predictive import CHECK_DRAWS, Predictive, predict
 from epijax.noise import Noise
 from epijax.observations.screened import Screened, padded_days
 from epijax.observations.support import supported_days
 from epijax.parts import Parameters
+from epijax.results.predictive import CHECK_DRAWS, Predictive, predict
 from epijax.results.region_model import leads_of, posterior_given
 
 T = TypeVar("T")

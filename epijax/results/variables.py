@@ -81,9 +81,9 @@ def groups(sampled: Sampled) -> tuple[dict[str, Variables], dict[str, Any]]:
 def _interpreted(sampled: Sampled, signal: str, suffix: str) -> dict[str, np.ndarray]:
     """The parameters of a signal's other parts, in their own units where they have any."""
     parameters, found = sampled.parameters, {}
-    if sampled.model.signals[signal].drift:
-        drift = sampled.model.signals[signal].drift.ratio  # type: ignore[union-attr]
-        found[f"coefficients{suffix}"] = parameters[f"{signal}.drift.coefficients"] + np.log(drift)
+    if (drift := sampled.model.signals[signal].drift) and drift.ratio:
+        logs = parameters[f"{signal}.drift.coefficients"]
+        found[f"coefficients{suffix}"] = logs + np.log(drift.ratio)
     if f"{signal}.completeness.error" in parameters:
         found[f"shortfall{suffix}"] = parameters[f"{signal}.completeness.error"]
     if sampled.is_plain:

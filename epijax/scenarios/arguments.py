@@ -10,6 +10,7 @@ import pandas as pd
 
 from epijax.checks import check_whole
 from epijax.compartments import SIR, CompartmentModel, Scenario
+from epijax.compartments.base import require_compartments
 from epijax.errors import InputError
 from epijax.scenarios.one_draw.inversion import checked_scenario as checked_scenario
 
@@ -24,9 +25,7 @@ def several(values: Any) -> list[Any]:
 def checked_model(model: Any) -> CompartmentModel:
     if model is None:
         return SIR()
-    if not isinstance(model, CompartmentModel):
-        raise InputError(f"model must be a compartment model, such as ej.SIR(), not {model!r}.")
-    for name, rate in vars(model).items():
+    for name, rate in vars(require_compartments(model)).items():
         if name.endswith(("_rate", "_share")) and eqx.is_array_like(rate) and np.ndim(rate):
             raise InputError(f"{name} must be one number or a distribution; or see ej.sweep.")
     return model

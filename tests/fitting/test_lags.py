@@ -9,8 +9,8 @@ import pytest
 import epijax as ej
 from epijax.cli.fit_options import keywords
 from epijax.fitting.given_lags import as_interval, parse_lag
+from epijax.fitting.keywords import settings_for
 from epijax.lags.diseases import DISEASES, published
-from epijax.results.settings import Settings
 from tests.synthetic import FIRST, counts, daily
 
 INTERVAL = as_interval(ej.Lag.gamma(5, 2.5))
@@ -56,21 +56,39 @@ def test_each_signal_is_fitted_at_its_own_level(fit):
 def test_without_an_interval_rt_is_the_models_from_incidence(fit):
     region = fit["a"]
     bare = ej.Fit(
-        {"a": replace(region, _sampled=replace(region._draws, interval=None))}, fit.settings
+        {
+            "a": replace(
+                region,
+                _sampled=replace(
+                    region._draws, model=replace(region.model, generation_interval=None)
+                ),
+            )
+        },
+        fit.settings,
     )
     for model in (ej.SIR(), ej.SEIR()):
         inverted = ej.invert(bare, model).rt.sel(region="a", date=region.rt_date, quantile=0.5)
         assert bare.summary(model).rt[0] == pytest.approx(float(inverted), abs=0.01)
 
 
-def test_doubt_of_a_lag_or_of_the_interval_widens_the_bands(fit):
-    def width(**changed):
-        region = replace(fit["a"], _sampled=replace(fit["a"]._draws, **changed))
-        bands = ej.invert(ej.Fit({"a": region}, fit.settings)).rt.sel(region="a").to_pandas()
+def test_an_uncertain_lag_or_interval_is_a_parameter_and_widens_the_bands(fit):
+    def width(fit):
+        bands = ej.invert(fit).rt.sel(region="a").to_pandas()
         return (bands[0.95] - bands[0.05]).iloc[25:60].mean()
 
-    assert width(lags=LAGS | {"cases": ej.Lag.gamma(7, 3, mean_sd=2)}) > 1.1 * width()
-    assert width(interval=as_interval(ej.Lag.gamma(5, 2.5, mean_sd=1))) > 1.1 * width()
+    lags = LAGS | {"cases": ej.Lag.gamma(7, 3, mean_sd=2)}
+    unsure = ej.fit(simulated(), lags=lags, generation_interval=ej.Lag.gamma(5, 2.5, mean_sd=1))
+    region, days = unsure["a"], np.arange(33)
+    observers = region.observers()
+    assert region.status == "ok"
+    assert np.std(observers.lags["cases"] @ days) == pytest.approx(2, rel=0.2)
+    assert np.std(observers.interval @ days) == pytest.approx(1, rel=0.2)
+    for name in ("cases.lag.mean", "generation_interval.mean"):
+        parameters = region._draws.parameters
+        others = {"cases.lag.mean", "generation_interval.mean"} - {name}
+        held = parameters | {other: 0 * parameters[other] for other in others}
+        alone = replace(region, _sampled=replace(region._draws, parameters=held))
+        assert width(ej.Fit({"a": alone}, unsure.settings)) > 1.1 * width(fit)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -135,7 +153,7 @@ def test_every_disease_cites_its_values(disease):
 def test_what_is_given_overrides_the_disease():
     given = keywords(lag=["gamma:mean=9,sd=3", "deaths=15"], disease="COVID")
     del given["client"]
-    settings = Settings.of(["cases", "admissions", "deaths"], **given)
+    settings = settings_for(["cases", "admissions", "deaths"], **given)
     assert [round(lag.mean) for lag in settings.lags.values()] == [9, 11, 15]
     assert "Challen" in settings.generation_interval.source
 

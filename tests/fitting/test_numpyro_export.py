@@ -6,7 +6,6 @@ from numpyro import infer
 
 import epijax as ej
 from epijax.curves import PaperWeibullPrior, SplinePrior, WeibullPrior, Window
-from epijax.curves.pooled import CommonPrior
 from epijax.noise import PaperNoisePrior
 from tests.synthetic import counts, daily, reported, wave
 
@@ -45,7 +44,15 @@ def score_moments(draw, log_density):
 
 
 @pytest.mark.parametrize(
-    "prior", [SplinePrior(), CommonPrior(), WeibullPrior(1), PaperWeibullPrior(1, slots=2)]
+    "prior",
+    [
+        SplinePrior(),
+        ej.Infections(),
+        ej.Pooling().common,
+        ej.Pooling().deviation,
+        WeibullPrior(1),
+        PaperWeibullPrior(1, slots=2),
+    ],
 )
 def test_a_priors_draws_follow_its_density(x64, prior):
     errors = score_moments(

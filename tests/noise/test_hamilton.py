@@ -1,4 +1,5 @@
 import itertools
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import special, stats
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 from epijax.errors import InputError
-from epijax.noise import fast_hamilton, hamilton_filter, hamilton_log_likelihood
+from epijax.noise import hamilton_filter, hamilton_log_likelihood
 
 run_filter = jax.jit(hamilton_filter, static_argnames="parallel")
 gradient = jax.jit(jax.value_and_grad(hamilton_log_likelihood, (0, 1)), static_argnames="parallel")
@@ -88,13 +89,13 @@ def test_padding_changes_nothing(x64):
 
 
 @pytest.mark.parametrize("parallel", [False, True])
-def test_the_fits_fast_form_agrees(x64, parallel):
+def test_the_kernel_for_positive_transitions_agrees(x64, parallel):
     arguments = problem(3, 9, 2)
-    fast = jax.jit(fast_hamilton.hamilton_filter, static_argnames="parallel")
+    fast = jax.jit(partial(hamilton_filter, positive=True), static_argnames="parallel")
     jax.tree.map(
         np.testing.assert_allclose, fast(*arguments, parallel=parallel), run_filter(*arguments)
     )
-    slopes = jax.value_and_grad(fast_hamilton.hamilton_log_likelihood, (0, 1))
+    slopes = jax.value_and_grad(partial(hamilton_log_likelihood, positive=True), (0, 1))
     found = jax.jit(slopes, static_argnames="parallel")(*arguments, parallel=parallel)
     jax.tree.map(np.testing.assert_allclose, found, gradient(*arguments))
 

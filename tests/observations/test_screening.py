@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from epijax.observations.screening import Screen, TooFewCountsError, observe
+from epijax.observations.screening import Screen, TooFewCountsError, screened as observe
 from epijax.observations.spans import holiday_stretches
 from tests.synthetic import FIRST, daily, reported, weekly
 

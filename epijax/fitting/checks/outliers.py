@@ -3,11 +3,11 @@
 import numpy as np
 from jaxtyping import Float
 
-from epijax.results.predictive import Predictive
 from epijax.observations.lumps import LEAST_EXCESS, is_lump
 from epijax.observations.screened import Screened
 from epijax.observations.spans import Span
 from epijax.results.flags import Flag
+from epijax.results.predictive import Predictive
 
 _TOLERANCE = 0.1
 # Past this factor the reports and the curve are not measuring the same thing.

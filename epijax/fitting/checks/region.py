@@ -10,9 +10,9 @@ from epijax.fitting.checks import outliers
 from epijax.fitting.checks.last_days import last_days_flags
 from epijax.fitting.checks.reports import predictive_flags, screening_flags, support_flags
 from epijax.fitting.problem import Problem
-from epijax.results.predictive import new_reports
 from epijax.noise import CountNoise
 from epijax.results.flags import Flag
+from epijax.results.predictive import new_reports
 from epijax.results.sampled import Sampled, thin
 
 

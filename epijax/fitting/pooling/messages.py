@@ -51,7 +51,7 @@ class Evidence(NamedTuple):
         _, _, gradient, hessian = map(np.asarray, mode.peak.point)
         _, _, prior_gradient, prior = map(np.asarray, (yield from derivatives(blind, mode.z)))
         # Other signals tell of the curve only as far as their drifts do not take it up.
-        rest = ~pick.any(axis=0)
+        rest = pick.sum(axis=0) == 0
         rest[: posterior.curve_prior.size(posterior.window)] = False
         values, vectors = np.linalg.eigh(hessian[np.ix_(rest, rest)])
         taken = pick @ hessian[:, rest] @ vectors / np.sqrt(np.maximum(np.abs(values), 1.0))

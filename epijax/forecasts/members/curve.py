@@ -21,10 +21,10 @@ from epijax.forecasts.members.extrapolation import (
 )
 from epijax.forecasts.members.history import History
 from epijax.forecasts.weeks import so_far, still_due, usual_lag
-from epijax.results.predictive import has_closed_form, replicate
 from epijax.noise import Noise, Reports
 from epijax.noise.switching import transition_of
 from epijax.results import RegionFit
+from epijax.results.predictive import has_closed_form, replicate
 
 PATHS = 2000
 _CURVES, _CHUNK = 1000, 500

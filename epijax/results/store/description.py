@@ -8,7 +8,7 @@ import dataclasses
 import hashlib
 import json
 from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NoReturn
 
 import equinox as eqx
@@ -125,14 +125,14 @@ def _is_own_prior(module: Any) -> bool:
     return isinstance(module, curves.CurvePrior) and type(module) not in _KIND_OF
 
 
-def built(record: Any, arrays: dict[str, np.ndarray] | None = None) -> Any:
+def built(record: Any, arrays: Mapping[str, np.ndarray] | None = None) -> Any:
     """The inverse of `described`. It stands as it was stored, whatever the checks have become."""
     if isinstance(record, list):
         return tuple(built(item, arrays) for item in record)
     if not isinstance(record, dict):
         return record
     if "array" in record:
-        return (arrays or {})[record["array"]]
+        return ({} if arrays is None else arrays)[record["array"]]
     if "values" in record:
         return np.array(record["values"], record["type"])[()]
     for word, mapping in (("in order", OrderedDict), ("by name", dict)):

@@ -19,7 +19,7 @@ from epijax.results.settings import Settings
 from epijax.results.store import format_1, format_2, format_3
 from epijax.results.store.atomic import PARTIAL, atomic, contents
 from epijax.results.store.format_3 import FORMAT_VERSION
-from epijax.results.store.netcdf import DamagedError, read_file, sealed_fingerprint
+from epijax.results.store.netcdf import DamagedError, opened, sealed_fingerprint
 
 _READERS = {1: format_1, 2: format_2, 3: format_3}
 _OURS = {"application": "epijax", "format_version": FORMAT_VERSION}
@@ -209,10 +209,10 @@ class Store(Mapping[str, RegionFit]):
         expected, path = self.fingerprints[name], self._path(name)
         remedy = f"Run the same command again to refit {quote(name)}."
         try:
-            file = read_file(path)
-            # An interrupted `save` over an older run leaves files of two formats.
-            reader = _READERS[_format_of(file.record["region"])]
-            region, found = reader.read_region(file, self._settings), file.fingerprint
+            with opened(path) as file:
+                # An interrupted `save` over an older run leaves files of two formats.
+                reader = _READERS[_format_of(file.record["region"])]
+                region, found = reader.read_region(file, self._settings), file.fingerprint
         except (DamagedError, OSError, KeyError) as error:
             raise InputError(f"{path} is missing or damaged ({error}). {remedy}") from None
         if found != expected:

@@ -1,8 +1,10 @@
 """Reading format 2, which stored classes by name, and neither the model nor its parameters."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import equinox as eqx
 import numpy as np
 from scipy import special
 
@@ -54,6 +56,9 @@ def with_draws(
     draws = draws | {"curve": _described(draws["curve"]), "signals": signals}
     observed = format_3.observed_in(file, draws)
     model = set_from(_chosen(settings.model_for([*reportings]), region), observed)
+    if (interval := settings.generation_interval) is not None:
+        # A disease's interval kept what rounding put on day 0, which a new model would move.
+        model = eqx.tree_at(lambda one: one.generation_interval, model, interval)
     parameters = _parameters(posterior_given(model, observed), reportings, file.groups["posterior"])
     return replace(region, _sampled=format_3.sampled_from(file, draws, model, observed, parameters))
 
@@ -78,7 +83,7 @@ def _chosen(model: Model, region: RegionFit) -> Model:
 
 
 def _parameters(
-    posterior: Posterior, reportings: dict[str, Any], arrays: dict[str, np.ndarray]
+    posterior: Posterior, reportings: dict[str, Any], arrays: Mapping[str, np.ndarray]
 ) -> Parameters:
     """Those of the lags, the drifts, the completeness and the generation interval."""
     parts, shape, found = posterior.parts, arrays["growth_today"].shape, {}

@@ -109,7 +109,7 @@ def sampled_from(
         built(draws["curve"], arrays),
         {one["signal"]: built(one["noise"], arrays) for one in draws["signals"]},
         arrays["growth_today"],
-        file.groups["sample_stats"],
+        dict(file.groups["sample_stats"]),
         draws["level"],
         tuple(constant[name] for name in aside if name in constant),
         constant.get("lent"),

@@ -7,6 +7,8 @@ the fingerprint and a SHA-256 of all that precedes it, so damage shows before HD
 import hashlib
 import io
 import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +30,7 @@ class DamagedError(Exception):
 class File(NamedTuple):
     fingerprint: str
     record: dict[str, Any]
-    groups: dict[str, dict[str, np.ndarray]]
+    groups: Mapping[str, Mapping[str, np.ndarray]]
 
 
 def checksum(content: bytes | memoryview) -> str:
@@ -83,19 +85,30 @@ def sealed_fingerprint(path: Path) -> str | None:
         return None
 
 
-def read_file(path: Path) -> File:
+@contextmanager
+def opened(path: Path) -> Iterator[File]:
     """Files of formats 1 and 2 have no seal."""
     sealed = _unsealed(content := path.read_bytes())
     with h5py.File(io.BytesIO(content), "r") as file:
         if "sealed" in file.attrs and not sealed:
             raise DamagedError("its checksum is missing")
-        groups = {name: _read_group(group) for name, group in file.items()}
-        return File(file.attrs["fingerprint"], json.loads(file.attrs["epijax"]), groups)
+        groups = {name: _Group(group) for name, group in file.items()}
+        yield File(file.attrs["fingerprint"], json.loads(file.attrs["epijax"]), groups)
 
 
-def _read_group(group: h5py.Group) -> dict[str, np.ndarray]:
-    return {
-        name: dataset[()].astype(dataset.attrs.get("dtype", dataset.dtype), copy=False)
-        for name, dataset in group.items()
-        if not dataset.is_scale
-    }
+class _Group(Mapping[str, np.ndarray]):
+    """An array is read when it is asked for, as half of them are only axes."""
+
+    def __init__(self, group: h5py.Group) -> None:
+        self._group = group
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        dataset = self._group[name]
+        array = dataset[()]
+        return array.astype(bool) if array.dtype == "i1" and "dtype" in dataset.attrs else array
+
+    def __iter__(self) -> Iterator[str]:
+        return (name for name, dataset in self._group.items() if not dataset.is_scale)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

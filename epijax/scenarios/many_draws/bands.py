@@ -29,21 +29,6 @@ _NOTES_IN_WARNING = 4
 Result = tuple[xr.Dataset | None, Iterable[str]]
 
 
-def _sorted(draws: Float[np.ndarray, "*cell draw"]) -> Float[np.ndarray, "*cell draw"]:
-    """NumPy sorts short rows in registers, so fast that sorting halves twice saves time."""
-    half, odd = divmod(draws.shape[-1], 2)
-    if odd or draws.dtype != np.float32:
-        return np.sort(draws, axis=-1)
-    halves = np.sort(draws.reshape(*draws.shape[:-1], 2, half), axis=-1)
-    rising, falling = halves[..., 0, :], halves[..., 1, ::-1].copy()
-    # Batcher's split: the lesser of each pair are the lower half. NaN goes last.
-    lower = np.fmin(rising, falling)
-    np.maximum(rising, falling, out=halves[..., 1, :])
-    rising[...] = lower
-    halves.sort(axis=-1)
-    return halves.reshape(draws.shape)
-
-
 def quantiles(
     draws: Float[Any, "*cell draw"], levels: Sequence[float] = QUANTILES
 ) -> tuple[Any, Any]:
@@ -52,7 +37,7 @@ def quantiles(
     One sort, which releases the GIL, is several times faster than NumPy's or XLA's quantiles.
     """
     traced = isinstance(draws, jax.core.Tracer)
-    xp, ordered = (jnp, jnp.sort(draws)) if traced else (np, _sorted(np.asarray(draws)))
+    xp, ordered = (jnp, jnp.sort(draws)) if traced else (np, np.sort(draws))
     counts = xp.full((*ordered.shape[:-1], 1), ordered.shape[-1])
     if traced or np.isnan(ordered[..., -1]).any():
         counts -= xp.isnan(ordered).sum(axis=-1, keepdims=True)

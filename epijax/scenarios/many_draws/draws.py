@@ -21,7 +21,6 @@ from epijax.results import RegionFit
 from epijax.scenarios.one_draw.epidemic import Epidemic
 from epijax.scenarios.one_draw.ledger import Ledger, ledger_of
 from epijax.scenarios.one_draw.tabulated import Tabulated, tabulate
-from epijax.scenarios.subject import Subject
 
 _CHUNK = 1000
 # The fit's padded windows and a week's delay, so that few shapes of curve meet each length.
@@ -80,10 +79,8 @@ def tabulating(
     """
     if draws is not None:
         check_whole("draws", draws, 1)
-    curves, subject = region.curves(draws), Subject.of(region)
-    # Where the curve is the one signal and Rt the model's, there is nothing to observe.
-    plain = not (subject.lagged or subject.renewal)
-    observers = Observer({}, {}, None) if plain else region.observers(draws)
+    curves = region.curves(draws)
+    observers = Observer({}, {}, None) if region._draws.is_plain else region.observers(draws)
     total = len(next(filter(eqx.is_array, jax.tree.leaves(curves))))
     drawn = curves, observers, rates_per_draw(model, total)
     days = _padded(len(region.dates) + math.ceil(max(delay, 0)) + 1)
@@ -94,7 +91,7 @@ def tabulating(
         rows = np.resize(real, math.ceil(total / number))
         curve, observer, rates = _rows(drawn, rows)
         table = yield filtered(_tables, curve, model.order, days, ledger.last)
-        observer = jax.tree.map(np.transpose, observer)
+        observer = jax.tree.map(lambda leaf: np.moveaxis(leaf, 0, -1), observer)
         return Chunk(Draws(table, observer, rates, placeholder(model), ledger), len(real))
 
     return map(chunk, range(number))

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from epijax.compartments import CompartmentModel, Scenario, Trajectory
 from epijax.compartments.base import State
 from epijax.model.observer import Observer
+from epijax.model.rt import floored
 from epijax.scenarios.one_draw import incidence
 from epijax.scenarios.one_draw.inversion import (
     Past,
@@ -107,7 +108,7 @@ class Epidemic(eqx.Module):
         first = timing.handover
         daily, path = self._kind.curve_of(path, scale, timing.end - first)
         variables = self._plain(path, daily, scale, timing.begin)
-        if reach := self._reach():
+        if reach := self.observer.reach:
             # Only the days that the longest lag looks back on.
             start = jnp.maximum(first - reach, 0)
             earlier = jnp.take(before.curve, start + jnp.arange(reach + 1), mode="clip")
@@ -125,7 +126,7 @@ class Epidemic(eqx.Module):
 
     def _scale(self, daily: Array) -> Scale:
         ledger, day = self.ledger, jnp.arange(len(daily))
-        expected = self._expected(daily)
+        expected = self.observer.expected(daily)
         opening = {
             name: ledger.before[name] - expected[name] @ (day < ledger.first[name])
             for name in self._convolved()
@@ -172,29 +173,16 @@ class Epidemic(eqx.Module):
 
     def _observed(self, daily: Array, scale: Scale, start: Int[ArrayLike, ""]) -> Variables:
         """The variables that the observer gives, from the curve on the days from `start`."""
-        expected = self._expected(daily, start)
+        expected = self.observer.expected(daily, start)
         variables = {f"daily_{name}": expected[name] for name in self._convolved()}
         variables |= self._kind.observed(daily, scale)
         if self.subject.renewal:
-            variables["rt"] = self.observer.rt(incidence.floored(daily))
+            variables["rt"] = self.observer.rt(floored(daily))
         return variables
 
-    def _expected(self, daily: Array, start: Int[ArrayLike, ""] = 0) -> dict[str, Array]:
-        if not self._convolved():
-            return {}
-        day = start + jnp.arange(len(daily))
-        shares = {n: jnp.take(x, day, mode="clip") for n, x in self.observer.shares.items()}
-        return replace(self.observer, shares=shares).expected(daily)
-
-    def _convolved(self) -> tuple[str, ...]:
+    def _convolved(self) -> list[str]:
         """The signals that are not the curve itself."""
-        return self.subject.signals[not self.subject.lagged :]
-
-    def _reach(self) -> int:
-        """The most days that any variable looks back; 0 if the observer gives none."""
-        return max(
-            map(len, jax.tree.leaves((self.observer.lags, self.observer.interval))), default=0
-        )
+        return [name for name in self.subject.signals if name in self.observer.changed]
 
 
 class _Infections(NamedTuple):
@@ -211,7 +199,7 @@ class _Infections(NamedTuple):
         # The main signal's events up to a mean lag from now come from earlier infections.
         lag, day = of.observer.lags[main], jnp.arange(len(daily))
         earlier = jnp.clip(lag @ jnp.arange(len(lag)) - day, 0, 1)
-        before = scale.opening[main] + earlier @ of._expected(daily)[main]
+        before = scale.opening[main] + earlier @ of.observer.expected(daily)[main]
         return incidence.invert_incidence(
             of.curve, of.model, of.ledger.last, self.people(scale), before, timing.substeps
         )
@@ -259,7 +247,7 @@ class _Events(NamedTuple):
 
 def _growth(daily: Float[Array, " time"], last: Int[ArrayLike, ""]) -> Float[Array, " time"]:
     """By differences: the model's flows do not say how β/γ moves. Days after `last` are padding."""
-    logs, day = jnp.log(incidence.floored(daily)), jnp.arange(len(daily))
+    logs, day = jnp.log(floored(daily)), jnp.arange(len(daily))
     last = jnp.clip(last, 1, len(daily) - 1)
     low, high = jnp.clip(day - 1, 0, last - 1), jnp.minimum(day + 1, last)
     return (logs[high] - logs[low]) / (high - low)

@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from epijax.compartments import CompartmentModel, Scenario, Trajectory, solve
 from epijax.compartments.base import State
+from epijax.model.rt import floored
 from epijax.scenarios.one_draw.inversion import Past, replayable
 from epijax.scenarios.one_draw.tabulated import Tabulated, interpolate, whole_days
 
@@ -45,11 +46,6 @@ def per_death(model: CompartmentModel) -> State:
 def fatality(model: CompartmentModel) -> Float[Array, ""]:
     """Deaths per infection, whatever the model calls its rates."""
     return -1 / per_death(model)["susceptible"]
-
-
-def floored(incidence: Float[Array, "*time"]) -> Float[Array, "*time"]:
-    """Above zero, for a log: a curve's far tail underflows, and so does a β/γ of 0."""
-    return jnp.maximum(incidence, jnp.finfo(incidence.dtype).tiny ** 0.25)
 
 
 def invert_incidence(

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.compartments import CompartmentModel, Constant, Scenario, Trajectory, solve
-from epijax.compartments.base import State
+from epijax.compartments.base import State, require_compartments
 from epijax.curves import Curve
 from epijax.errors import InputError
 from epijax.scenarios.one_draw.tabulated import (
@@ -158,7 +158,7 @@ def invert_curve(
     Nothing is clipped. `ok` is false if the susceptible or the infected fall below zero.
     """
     _require_days(days)
-    table = tabulate(curve, model.order, days, days - 1)
+    table = tabulate(curve, require_compartments(model).order, days, days - 1)
     return invert_tabulated(table, model, population, deaths_before).path
 
 
@@ -181,7 +181,7 @@ def simulate_curve(
     _require_days(days)
     last, total = days - 1, days + horizon
     timing = Timing(last, last, last + horizon, delay, substeps)
-    table = tabulate(curve, model.order, total, last)
+    table = tabulate(curve, require_compartments(model).order, total, last)
     past = invert_tabulated(table, model, population, deaths_before)
     before = replay(past, model, timing)
     ahead = anchor(checked_scenario(scenario), past.path, model, timing)

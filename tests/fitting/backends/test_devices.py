@@ -19,7 +19,9 @@ from epijax.fitting import batch
 from epijax.fitting.backends import devices as backend
 from epijax.fitting.backends.devices import Devices, in_lockstep
 from epijax.fitting.backends.lanes import Lanes, mapped, stack
-from epijax.fitting.pooling.plan import Plan
+from epijax.fitting.job import Job
+from epijax.fitting.keywords import settings_for
+from epijax.fitting.pooling.plan import pooled_jobs, ready
 from epijax.fitting.procedure import region_procedure
 from epijax.results.settings import Settings
 from epijax.sampling.nuts import run_together
@@ -134,7 +136,7 @@ def calls_of(procedure, found):
 
 def signals_and_lags():
     counts = ej.demo(signals=["deaths", "cases", "admissions"]).select("Simulated Brindle")
-    return counts, Settings.of(counts.signals, disease="covid-19")
+    return counts, settings_for(counts.signals, disease="covid-19")
 
 
 def pooled():
@@ -153,7 +155,10 @@ def pooled():
 @pytest.mark.slow
 def test_every_call_lowers_for_cuda_with_no_callback(x64, case, parallel):
     counts, settings = case()
-    *_, job = Plan(counts, settings, partial(map, run_here)).jobs(counts.regions)
+    family = [Job(one, settings.model_for(counts.signals)) for one in counts.values()]
+    if settings.pool:
+        (family,) = pooled_jobs(counts, settings.model_for)
+    *_, job = ready(family, counts.regions, settings, partial(map, run_here))
     assert bool(job.borrowing) == settings.pool
     region = calls_of(region_procedure(job, settings), calls := {})
     region = replace(region, counts=replace(region.counts, population=1e7))

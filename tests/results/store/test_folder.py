@@ -149,7 +149,7 @@ def test_a_folder_in_use_is_refused(fit, tmp_path):
 def test_a_newer_format_is_refused(fit, tmp_path):
     fit.save(tmp_path)
     manifest = json.loads((tmp_path / "run.json").read_text())
-    (tmp_path / "run.json").write_text(json.dumps(manifest | {"format_version": 3}))
+    (tmp_path / "run.json").write_text(json.dumps(manifest | {"format_version": 4}))
     with pytest.raises(ej.InputError, match="Upgrade epijax"):
         ej.load(tmp_path)
 

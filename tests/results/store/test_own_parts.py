@@ -6,10 +6,8 @@ import numpy as np
 
 import epijax as ej
 from epijax.compilation import compiled
-from epijax.curves import SplinePrior
 from epijax.results.settings import Settings
-from epijax.results.store.folder import fingerprint
-from epijax.results.store.own_prior import prior_marks
+from epijax.results.store.fingerprints import Fingerprints
 from tests.synthetic import daily
 
 REGION = daily("A", np.full(40, 30.0))
@@ -40,7 +38,8 @@ def prior(slope=0.05, bend=jnp.positive, width=1.0, table=None):
 
 
 def mark(curve):
-    return fingerprint(REGION, Settings(curve=curve))
+    settings = Settings(curve=curve)
+    return Fingerprints(settings, settings.model_for(["deaths"]))(REGION)
 
 
 def test_a_prior_matches_only_while_it_is_the_same_model():
@@ -56,8 +55,26 @@ def test_a_prior_that_cannot_be_seen_through_never_matches():
     assert mark(opaque) != mark(opaque)
 
 
-def test_our_own_priors_need_no_mark():
-    assert prior_marks(REGION, Settings(curve=SplinePrior())) == []
+def test_our_own_priors_match_by_their_scales():
+    spline = ej.curves.SplinePrior
+    assert mark(spline()) == mark(spline()) != mark(spline(memory=40))
+
+
+def test_a_step_or_a_noise_matches_only_while_it_is_the_same():
+    def marked(factor=2.0, width=1.0):
+        class Times(ej.Step):
+            def __call__(self, parameters, values, columns):
+                return factor * values
+
+        class Steady(ej.noise.NoisePrior):
+            def noise(self, z, total):
+                return ej.noise.ConstantNoise(jnp.ones((1, 1)), jnp.full(1, width))
+
+        model = ej.Model(ej.Infections(), {"deaths": ej.Signal(steps=[Times()], noise=Steady())})
+        return Fingerprints(Settings(model=model), model)(REGION)
+
+    assert marked() == marked()
+    assert len({marked(), marked(factor=2.1), marked(width=1.1)}) == 3
 
 
 def test_a_marked_run_uses_no_graph_from_before_an_edit():

@@ -2,13 +2,13 @@ import equinox as eqx
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from tests.scenarios.one_draw.test_inversion import CURVE, OwnSIR
 
 from epijax.compartments import SEIHR, SEIR, SIHR, SIR
 from epijax.lags import renewal_rt
 from epijax.scenarios.one_draw.incidence import fatality, invert_incidence, pressure
 from epijax.scenarios.one_draw.inversion import Timing, replay
 from epijax.scenarios.one_draw.tabulated import tabulate
+from tests.scenarios.one_draw.test_inversion import CURVE, OwnSIR
 
 DAYS, PEOPLE = 90, 2e4
 
