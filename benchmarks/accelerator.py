@@ -63,7 +63,8 @@ class Tally:
         backend.batched, backend.stack = watched, counted
         try:
             start = time.thread_time()
-            procedures = (region_procedure(Job(one), settings) for one in counts.values())
+            model = settings.model_for(counts.signals)
+            procedures = (region_procedure(Job(one, model), settings) for one in counts.values())
             regions = list(backend.on_devices(procedures, devices))
             self.host = time.thread_time() - start - self.seconds
         finally:

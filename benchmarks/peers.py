@@ -33,21 +33,22 @@ CONTESTANTS = {
 
 def described(counts, name):
     """One region, in plain arrays for Stan, and pickled for those who can import epijax."""
-    problem = Problem.of(counts[name], Settings())
-    mode = run_here(problem.mode(problem.spline, np.random.default_rng(0)))
+    settings = Settings(curve="spline")
+    problem = Problem.of(counts[name], settings.model_for(counts.signals), settings)
+    mode = run_here(problem.mode())
     geometry, (observations,) = whiten(mode), problem.observed
-    (signal,) = mode.density.signals
+    reports, noise = observations.reports(), problem.model.signals[problem.model.main].noise
     return {
         "counts": pickle.dumps(counts.select(name)),
         "model": pickle.dumps((mode.density, geometry)),
         "days": observations.days,
         "level": float(mode.density.window.level),
-        "routine": float(signal.routine),
-        "first_weekday": int(signal.reports.first_weekday),
+        "weekday_sd": float(noise.weekday_sd),
+        "first_weekday": int(reports.first_weekday),
         "owner": observations.owner,
         "count": observations.count,
         "span": observations.span,
-        "slack": signal.reports.slack[: len(observations.count)],
+        "slack": reports.slack[: len(observations.count)],
         "total": len(mode.z),
         "width": np.diag(geometry.scale),
         **{key: getattr(geometry.funnel, key) for key in ("centre", "stretch", "directions")},

@@ -17,8 +17,6 @@ from stress import series, waves
 
 import epijax as ej
 from epijax.compilation.calls import run_here
-from epijax.curves.pooled import CommonPrior, DeviationPrior
-from epijax.fitting.pooling.messages import USUAL_SIZE, USUAL_SPREAD
 from epijax.fitting.problem import Problem
 from epijax.results.settings import Settings
 
@@ -85,40 +83,43 @@ def simulated(count, seed=0, days=100):
 def joint(_):
     """NumPyro's own NUTS on the common curve, its members and their usual deviation at once."""
     counts = simulated(6)
-    total = Problem.of(counts.combine("total", counts.regions)["total"], Settings())
-    problems = [Problem.of(one, Settings(), total.window) for one in counts.values()]
-    common, window = CommonPrior(), total.observed[0].window()
+    pooling, settings = ej.Pooling(), Settings()
+    common, deviation = pooling.common, pooling.deviation
+    model = ej.Model(common, {counts.signals[0]: ej.Signal()})
+    total = Problem.of(counts.combine("total", counts.regions)["total"], model, settings)
+    problems = [Problem.of(one, model, settings, total.window) for one in counts.values()]
+    window = total.observed[0].window()
     size, today = common.size(window), window.days - 1
     used = np.arange(size - 2) < -(-window.days // 7) + 5
 
-    def posteriors(z):
-        usual = USUAL_SIZE * jax.numpy.exp(USUAL_SPREAD * z[0])
-        prior = DeviationPrior(centre=used * z[3 : 1 + size], usual=usual)
-        return [replace(one, curve_prior=prior) for one in blank]
+    def about_common(posterior, z):
+        usual = deviation.shock * jax.numpy.exp(pooling.usual_shock_sd * z[0])
+        prior = replace(deviation, centre=used * z[3 : 1 + size], shock=usual)
+        return replace(posterior, parts=posterior.parts | {"curve": prior})
 
-    blank = [one.posterior(common) for one in problems]
+    blank = [one.posterior() for one in problems]
     stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *blank)
 
     def own(z):
         """The members' numbers, with their deviations in units of their own size."""
         rows = z[1 + size :].reshape(len(blank), -1)
-        scale = jax.numpy.exp(USUAL_SPREAD * z[0] + 0.7 * rows[:, :1])
+        scale = jax.numpy.exp(pooling.usual_shock_sd * z[0] + deviation.shock_sd * rows[:, :1])
         deviations = rows[:, 2:size] - rows[:, 4:5]
         scaled = jax.numpy.where(used, rows[:, 4:5] + scale * deviations, rows[:, 2:size])
         return rows.at[:, 2:size].set(scaled), (used.sum() - 1) * jax.numpy.log(scale).sum()
 
     def potential(z):
-        prior, (rows, log_jacobian) = posteriors(z)[0].curve_prior, own(z)
-        each = jax.vmap(lambda one, row: replace(one, curve_prior=prior).potential(row))
+        rows, log_jacobian = own(z)
+        each = jax.vmap(lambda one, row: about_common(one, z).potential(row))
         top = z[0] ** 2 / 2 - common.log_density(z[1 : 1 + size], window)
         return top + each(stacked, rows).sum() - log_jacobian
 
     def growth(z):
-        pairs = zip(posteriors(z), own(z)[0], strict=True)
-        return [one.parts(row)[0].growth(today) for one, row in pairs]
+        pairs = zip(blank, own(z)[0], strict=True)
+        return [about_common(one, z).curve(one.named(row)).growth(today) for one, row in pairs]
 
     with jax.enable_x64(True):
-        first = run_here(total.mode(common, np.random.default_rng(0))).z[:size]
+        first = run_here(total.mode()).z[:size]
         start = jax.numpy.asarray(np.r_[0, first, np.zeros(len(blank) * blank[0].size)])
         values, vectors = np.linalg.eigh(jax.jit(jax.hessian(potential))(start))
         whitening = vectors / np.sqrt(np.maximum(np.abs(values), 1))

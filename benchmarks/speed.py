@@ -13,17 +13,18 @@ from common import parser, read, row, run_command, table, timed
 import epijax as ej
 from epijax.compilation import compiled_loop
 from epijax.curves import SplinePrior, WeibullPrior
-from epijax.model.posterior import Posterior
-from epijax.observations.screening import Screen, observe
+from epijax.observations.screening import Screen, screened
+from epijax.results.region_model import posterior_given
 
 GRADIENTS = 2000
 
 
 def without_filter(z, posterior):
-    curve, (reporting,), log_prior = posterior.parts(z)
-    daily = curve.daily(posterior.window.padded_days)
-    logs = reporting.noise.log_likelihoods(daily, posterior.signals[0].reports)
-    return -log_prior - logs.sum()
+    parameters = posterior.named(z)
+    (daily,) = posterior.reported(posterior.curve(parameters), parameters).values()
+    ((name, noise),) = posterior.noises(parameters).items()
+    logs = noise.log_likelihoods(daily, posterior.observations.reports[name])
+    return -posterior.log_prior(parameters) - logs.sum()
 
 
 def with_filter(z, posterior):
@@ -43,9 +44,9 @@ def gradient_loop(potential):
 
 
 def gradient(file, counts):
-    observations, _ = observe(counts["Texas"], Screen())
+    observations, _ = screened(counts["Texas"], Screen())
     for prior in (WeibullPrior(2), SplinePrior()):
-        posterior = Posterior.of(prior, observations)
+        posterior = posterior_given(ej.Model(prior, {"deaths": ej.Signal()}), observations)
         z = np.full(posterior.size, 0.1)
         cases = [
             (gradient_loop(without_filter), posterior),

@@ -25,6 +25,8 @@ def arguments(name, function):
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
         place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
         default = parameter.default
+        if parameter.name.startswith("_"):
+            continue
         if parameter.kind is parameter.VAR_KEYWORD:
             # Any new keyword comes before it, and so would move it.
             yield f"{name}({parameter.name}) required"

@@ -4,7 +4,7 @@ data {
   int reports;
   int knots;
   real level;
-  real routine;
+  real weekday_sd;
   int first_weekday;
   vector[reports] count;
   vector[reports] span;
@@ -57,7 +57,7 @@ model {
   vector[days] daily = exp(csr_matrix_times_vector(days, knots, basis_w, basis_v, basis_u, c));
 
   vector[11] u = z[total - 10:];
-  vector[7] week = 7 * level * softmax(0.35 * routine * contrasts * u[6:]);
+  vector[7] week = 7 * level * softmax(weekday_sd * contrasts * u[6:]);
   vector[reports] mu = 0.001 + csr_matrix_times_vector(reports, days, ones, sum_v, sum_u,
                                                        daily .* week[weekday]);
   vector[2] lower_tail = 1.5 * log1p_exp(-2 * u[:2] - 3);

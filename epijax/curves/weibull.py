@@ -1,6 +1,6 @@
 """Mixtures of three-parameter Weibull densities, with the default and the printed priors."""
 
-import dataclasses
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -91,26 +91,19 @@ class _HumpsPrior(CurvePrior):
 
 
 class _MixturePrior(CurvePrior):
-    """A mixture of `components`. Priors that are given the same `slots` share a compiled graph."""
+    """`components` of the `slots` are in use. Fits with the same `slots` share a compiled graph."""
 
-    slots: int = eqx.field(static=True, default=2)
-    # 1 for each slot that holds a component; None if `slots` was not given.
-    _filled: Float[ArrayLike, " slot"] | None = None
+    components: int = eqx.field(static=True, default=2)
+    slots: int = eqx.field(static=True, default=None)
+    # If not None, 1 for each slot in use: the count as data, for a graph that serves every count.
+    _filled: Float[ArrayLike, " slot"] | None = eqx.field(default=None, kw_only=True)
 
-    def __init__(self, components: int = 2, slots: int | None = None, **scales: Any) -> None:
-        self.slots = check_whole("components" if slots is None else "slots", slots or components, 1)
-        self._filled = None if slots is None else 1.0 * (np.arange(slots) < components)
-        for field in dataclasses.fields(self):
-            if field.kw_only:
-                setattr(self, field.name, scales.pop(field.name, field.default))
-        if scales:
-            raise TypeError(f"{type(self).__name__} has no setting {next(iter(scales))!r}.")
-
-    @property
-    def components(self) -> Any:
-        if self._filled is None:
-            return self.slots
-        return self._used().sum() if traced(self._filled) else int(self._used().sum())
+    def __post_init__(self) -> None:
+        if traced(self.components):
+            self._filled = 1.0 * (jnp.arange(self.slots) < self.components)
+            self.components = self.slots
+        self.components = check_whole("components", np.asarray(self.components)[()], 1)
+        self.slots = max(self.slots or 0, self.components)
 
     def size(self, window: Window) -> int:
         return 4 * self.slots
@@ -119,7 +112,7 @@ class _MixturePrior(CurvePrior):
         return jax.tree.map(lambda leaf: leaf[..., : self.components], curves)
 
     def _used(self) -> Any:
-        return np.ones(self.slots, bool) if self._filled is None else self._filled > 0
+        return np.arange(self.slots) < self.components if self._filled is None else self._filled > 0
 
 
 class WeibullPrior(_MixturePrior, _HumpsPrior):
@@ -131,7 +124,7 @@ class WeibullPrior(_MixturePrior, _HumpsPrior):
         return self._hump_shapes(self.slots)
 
     def curve(self, z: Float[Array, " size"], window: Window) -> WeibullMixture:
-        place = (jnp.arange(self.slots) + 0.5) / self.components
+        place = (jnp.arange(self.slots) + 0.5) / self._used().sum()
         curve = self._humps(named(z, self.parameter_shapes(window)), place, window)
         return eqx.tree_at(lambda c: c.mass, curve, jnp.where(self._used(), curve.mass, 0.0))
 
@@ -167,7 +160,7 @@ class PaperWeibullPrior(_MixturePrior):
 
     def curve(self, z: Float[Array, " size"], window: Window) -> WeibullMixture:
         scale, shape, lead, share = self._natural(z)
-        mass = window.level * window.days * share / (self.concentration * self.components)
+        mass = window.level * window.days * share / (self.concentration * self._used().sum())
         return WeibullMixture(jnp.where(self._used(), mass, 0.0), scale, shape, -1 - lead)
 
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
@@ -191,3 +184,16 @@ class PaperWeibullPrior(_MixturePrior):
         lead = sd * jax.random.truncated_normal(keys[1], 1 / sd, jnp.inf, slots) - 1
         z = jnp.log(jnp.stack([scale, shape, lead, share]) / _CENTRES) / _WIDTHS
         return jnp.where(self._used(), z, jax.random.normal(keys[2], z.shape)).ravel()
+
+
+def masked(prior: Any) -> Any:
+    """The same prior, with a mixture's count of components as data. Others are left as they are."""
+    if type(prior) not in (WeibullPrior, PaperWeibullPrior):
+        return prior
+    return replace(prior, components=prior.slots, _filled=1.0 * prior._used())
+
+
+def unmasked(prior: Any) -> Any:
+    if type(prior) not in (WeibullPrior, PaperWeibullPrior):
+        return prior
+    return replace(prior, components=int(prior._used().sum()), _filled=None)

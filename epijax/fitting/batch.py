@@ -21,8 +21,8 @@ from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.backends.cluster import on_cluster
 from epijax.fitting.backends.devices import BACKENDS, Devices, on_devices
 from epijax.fitting.backends.threads import as_finished, cores
-from epijax.fitting.job import Job, led_by
-from epijax.fitting.keywords import settings_for
+from epijax.fitting.job import Job
+from epijax.fitting.keywords import led_by, settings_for
 from epijax.fitting.pooling.plan import pooled_jobs, ready
 from epijax.fitting.procedure import region_procedure
 from epijax.lags import Lag
@@ -189,15 +189,12 @@ def fit_with(
 def prepared(counts: Counts, settings: Settings) -> Counts:
     """Led by the model's main signal, and with each report's completeness in place of versions."""
     delay = settings.reporting_delay and np.asarray(settings.reporting_delay.probabilities)
-    counts = with_completeness(counts, delay, settings.max_delay)
+    counts = with_completeness(led_by(counts, settings.model), delay, settings.max_delay)
 
     def bare(one: RegionCounts) -> RegionCounts:
         return replace(one, versions=None, others=tuple(map(bare, one.others)))
 
-    def led(one: RegionCounts) -> RegionCounts:
-        return one if settings.model is None else led_by(one, settings.model.main)
-
-    return replace(counts, series={name: led(bare(one)) for name, one in counts.items()})
+    return replace(counts, series={name: bare(one) for name, one in counts.items()})
 
 
 def _finished(

@@ -1,6 +1,6 @@
 """One region to fit, with all that it takes from its group: a lane needs nothing else."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -54,14 +54,3 @@ class Job:
     @property
     def name(self) -> str:
         return self.counts.name
-
-
-def led_by(counts: RegionCounts, signal: str) -> RegionCounts:
-    """With this signal as the main one. A region that lacks it gets one with no reports."""
-    if counts.signal == signal:
-        return counts
-    others, none = counts.signals, slice(0)
-    empty = RegionCounts(counts.name, counts.first[none], counts.last[none], counts.count[none])
-    main = others.pop(signal, replace(empty, signal=signal))
-    about = {name: getattr(counts, name) for name in ("name", "population", "group")}
-    return replace(main, **about, others=tuple(others.values()))  # type: ignore[arg-type]

@@ -8,6 +8,7 @@ import jax
 
 from epijax.compartments import CompartmentModel
 from epijax.curves import CurveChoice
+from epijax.data import Counts, RegionCounts
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.fitting.given_lags import disease_name, given_lag, timing
@@ -79,3 +80,20 @@ def _following(signals: Sequence[str], given: dict[str, Any]) -> dict[str, Any]:
     pool = given.get("pool", False) or model.pooling is not None
     timed = {"lags": model.lags, "generation_interval": model.generation_interval}
     return {"model": model, "pool": pool, **timed}
+
+
+def led_by(counts: Counts, model: Model | None) -> Counts:
+    """With the model's main signal first. A region that lacks it has one with no reports."""
+
+    def led(one: RegionCounts, signal: str) -> RegionCounts:
+        if one.signal == signal:
+            return one
+        others, none = one.signals, slice(0)
+        empty = RegionCounts(one.name, one.first[none], one.last[none], one.count[none])
+        main = others.pop(signal, replace(empty, signal=signal))
+        about: Any = {name: getattr(one, name) for name in ("name", "population", "group")}
+        return replace(main, **about, others=tuple(others.values()))
+
+    if model is None:
+        return counts
+    return replace(counts, series={name: led(one, model.main) for name, one in counts.items()})

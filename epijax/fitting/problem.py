@@ -5,7 +5,7 @@ import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from epijax.compilation.calls import Procedure
 from epijax.curves import CurvePrior
@@ -66,10 +66,6 @@ class Problem:
     def supported(self) -> Bool[np.ndarray, " day"]:
         return supported_days(self.observed, list(leads_of(self.model).values()))
 
-    @property
-    def roughs(self) -> dict[str, np.ndarray]:
-        return {one.signal: one.rough for one in self.observed}
-
     def rng(self, stage: str) -> np.random.Generator:
         """Each stage has its own, so that choosing a curve changes none of that curve's draws."""
         return seeded(self.settings.seed, self.observed[0].count, zlib.crc32(stage.encode()))
@@ -80,7 +76,23 @@ class Problem:
     def posterior(self) -> Posterior:
         return posterior_given(self.model, self.observed)
 
+    def starts(self, posterior: Posterior) -> Float[np.ndarray, "start size"]:
+        """Where to search for the mode from, by a rough smooth of each signal."""
+        (main, *others), rng, window = self.observed, self.rng("mode"), posterior.window
+        days, leads = np.arange(main.days), {n: lag.mean for n, lag in self.model.lags.items()}
+        rough = np.interp(days + leads.get(main.signal, 0), days, main.rough)
+        curves = posterior.curve_prior.starts(window, rough, rng)
+        views = posterior.named(centre := np.zeros(posterior.size))
+        for name, (mean, _) in posterior.priors.items():
+            views[name][...] = mean
+        for one in others:
+            ratio = one.rough / np.interp(days - leads[one.signal], days, rough)
+            drift = posterior.parts[f"{one.signal}.drift"]
+            views[f"{one.signal}.drift.coefficients"][...] = drift.start(ratio, window)
+        scatter = rng.normal(size=(len(curves), len(centre) - curves.shape[1]))
+        scatter[0] = 0
+        return np.hstack([curves, centre[curves.shape[1] :] + 0.5 * scatter])
+
     def mode(self, start: np.ndarray | None = None) -> Procedure[Mode[Posterior]]:
         posterior = self.posterior()
-        starts = posterior.starts(self.roughs, self.rng("mode")) if start is None else start[None]
-        return find_mode(posterior, starts)
+        return find_mode(posterior, self.starts(posterior) if start is None else start[None])

@@ -8,6 +8,7 @@ import numpy as np
 
 from epijax.compilation.calls import Procedure, run_here
 from epijax.curves import CurveChoice, SplinePrior, WeibullMixture
+from epijax.curves.weibull import unmasked
 from epijax.data import RegionCounts
 from epijax.data.text import quote
 from epijax.fitting.checks.convergence import convergence_flags
@@ -117,7 +118,7 @@ def _finish(
         meaning = yield from interpreted(posterior, z)
         flags += convergence_flags(borrowing.diagnostics, f"What {quote(job.group)} shares")
         diagnostics = diagnostics.with_stage(borrowing.diagnostics)
-    prior = posterior.curve_prior
+    prior = unmasked(posterior.curve_prior)
     curve = prior.trim(meaning.curve, posterior.window)
     sampled = Sampled(
         problem.with_curve(prior).model,

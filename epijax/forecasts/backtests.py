@@ -13,6 +13,7 @@ from epijax.data.counts import parse_day
 from epijax.data.frames import stacked
 from epijax.data.region import DAY
 from epijax.errors import InputError, worded
+from epijax.fitting.keywords import led_by
 from epijax.forecasts.members.history import without
 from epijax.forecasts.members.recent_fits import Fitter
 from epijax.forecasts.outlooks import from_counts, quantiles_of
@@ -93,6 +94,7 @@ def run_backtest(
     chosen = counts.select(regions)
     days = _checked_origins(origins, chosen)
     fitter = Fitter.of(counts, settings)
+    counts = led_by(counts, fitter.settings.model)
     scores, forecasts, methods, notes = [], [], [], []
     for index, origin in enumerate(days):
 

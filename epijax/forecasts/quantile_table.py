@@ -11,6 +11,7 @@ from epijax.checks import check_whole
 from epijax.data import as_counts
 from epijax.data.frames import stacked
 from epijax.errors import EpijaxWarning, InputError, worded
+from epijax.fitting.keywords import led_by
 from epijax.forecasts.members.recent_fits import Fitter
 from epijax.forecasts.outlooks import PATHS, Outlook, from_counts, from_fit, quantiles_of
 from epijax.forecasts.scores import HUB_QUANTILES
@@ -79,11 +80,11 @@ def forecast_table(
         found = from_fit(source, regions, origin, weeks, pool)
     else:
         source = as_counts(source)
+        fitter = Fitter.of(source, settings)
+        source = led_by(source, fitter.settings.model)
         # The date comes from all regions, so that choosing some changes nobody's forecast.
         origin = last_saturday(last_day(source.values()))
-        found = from_counts(
-            source, regions, origin, weeks, pool, Fitter.of(source, settings), progress
-        )
+        found = from_counts(source, regions, origin, weeks, pool, fitter, progress)
     table = hub_table(found.regions, origin, levels, samples)
     table.attrs = {
         "simulated": source.simulated,

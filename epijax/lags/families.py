@@ -72,11 +72,11 @@ def with_moments(
 ) -> Float[Any, "*lags day"]:
     """The nearest distribution, in relative entropy, with this mean, and with this sd unless None.
 
-    It tilts by the family's sufficient statistics, so a gamma stays a gamma and a log-normal a
-    log-normal. A day that had no chance gains none.
+    It tilts by the family's sufficient statistics, so but for its rounding to days a gamma stays a
+    gamma, and a log-normal a log-normal. A day that had no chance gains none.
     """
     xp, days = _libraries(chances, mean, sd)[0], np.arange(chances.shape[-1])
-    logs = np.log(days + 0.25 * (days == 0))
+    logs = np.log(days + 0.5 * (days == 0))
     gaps = days - xp.asarray(mean)[..., None]
     tilts, misses = days[None], gaps[..., None, :]
     if sd is not None:

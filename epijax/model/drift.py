@@ -43,8 +43,8 @@ class Drift(Part):
         centre = 0.0 if self.ratio is None else jnp.log(self.ratio)
         return Spline(parameters["coefficients"] + centre, self.spacing)
 
-    def start(self, rough: Float[np.ndarray, " day"], window: Window) -> Parameters:
-        """Where to search from, given a rough ratio."""
+    def start(self, rough: Float[np.ndarray, " day"], window: Window) -> np.ndarray:
+        """The coefficients to search from, given a rough ratio."""
         centres = (np.arange(*self.parameter_shapes(window)["coefficients"]) - 2) * self.spacing
         logs = np.log(rough / (self.ratio or 1.0))
-        return {"coefficients": np.interp(centres, np.arange(len(rough)), logs)}
+        return np.interp(centres, np.arange(len(rough)), logs)

@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from epijax.checks import check_whole
 from epijax.curves import CurveChoice, CurvePrior, SplinePrior
+from epijax.curves.weibull import masked
 from epijax.errors import InputError
 from epijax.lags import Lag
 from epijax.lags.interval import from_day_1
@@ -115,7 +116,7 @@ class Model(eqx.Module):
 def posterior_of(model: Model, observations: Observations) -> Posterior:
     """The model's parts under their names, in the order of the sampler's vector."""
     curve = model.curve.usual if isinstance(model.curve, CurveChoice) else model.curve
-    parts: OrderedDict[str, Part] = OrderedDict(curve=curve)
+    parts: OrderedDict[str, Part] = OrderedDict(curve=masked(curve))
     steps = []
     for name, signal in model.signals.items():
         main = None if name == model.main else model.lags.get(model.main)

@@ -1,7 +1,7 @@
 """A model's parts beside one region's observations: the density that the sampler is given."""
 
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -236,8 +236,8 @@ class Posterior(eqx.Module):
         logs, growth = jax.jvp(infections.log_incidence, (days,), (jnp.ones_like(days),))
         judged = [logs, growth, *([parameters[self.funnel]] if self.funnel else [])]
         if "generation_interval" in self.parts:
-            rt = self.draw(parameters).rt[jnp.rint(days).astype(int)]
-            # Where the curve has underflowed, Rt is a constant.
+            # Rt can be a constant on day 0, before which growth is assumed, and after underflow.
+            rt = self.draw(parameters).rt[jnp.maximum(jnp.rint(days), 1).astype(int)]
             judged.append(jnp.where(logs > -100, rt, growth))
         for label, part in list(self.parts.items())[1:]:
             own = self.own(label, parameters)
@@ -246,25 +246,6 @@ class Posterior(eqx.Module):
             judged += [part.curve(own).log_incidence(days[::-4])] if drifting else own.values()
         meaning = Meaning(curve, self.noises(parameters), growth[-1])
         return meaning, jnp.concatenate([jnp.ravel(x) for x in judged])
-
-    def starts(
-        self, roughs: Mapping[str, Float[np.ndarray, " day"]], rng: np.random.Generator
-    ) -> Float[np.ndarray, "start size"]:
-        """Where to start the search for the mode, given a rough smooth of each signal."""
-        main, days = self.signals[0], np.arange(int(self.window.days))
-        leads = {s: getattr(self.parts.get(f"{s}.lag"), "mean", 0) for s in self.signals}
-        rough = np.interp(days + leads[main], days, roughs[main])
-        curves = self.curve_prior.starts(self.window, rough, rng)
-        rest = self.named(centre := np.zeros(self.size))
-        for name, (mean, _) in self.priors.items():
-            rest[name][...] = mean
-        for signal in self.signals[1:]:
-            ratio = roughs[signal] / np.interp(days - leads[signal], days, rough)
-            for name, value in self.parts[f"{signal}.drift"].start(ratio, self.window).items():
-                rest[f"{signal}.drift.{name}"][...] = value
-        scatter = rng.normal(size=(len(curves), self.size - curves.shape[1]))
-        scatter[0] = 0
-        return np.hstack([curves, centre[curves.shape[1] :] + 0.5 * scatter])
 
 
 def _is_standard(part: Part) -> bool:

@@ -1,5 +1,7 @@
 """What every noise family gives, with regimes that switch; and the Gaussian families."""
 
+from typing import TypeAlias
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -15,7 +17,7 @@ from epijax.parts import require_own_draws
 VARIANCE_FLOOR = 0.25
 
 # A list, as XLA would work along a short axis of regimes one number at a time.
-ByRegime = Float[Array, " report"] | list[Float[Array, " report"]]
+ByRegime: TypeAlias = Float[Array, " report"] | list[Float[Array, " report"]]
 
 
 class Noise(eqx.Module):

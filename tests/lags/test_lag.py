@@ -1,3 +1,4 @@
+import equinox as eqx
 import jax
 import numpy as np
 import pytest
@@ -77,3 +78,26 @@ def test_whole_days_stay_as_they_are():
 def test_what_is_no_distribution_of_days_is_refused(make, message):
     with pytest.raises(ej.InputError, match=message):
         make()
+
+
+@given(st.floats(3, 25), st.floats(0.25, 0.6), st.floats(0.85, 1.15))
+def test_the_probabilities_follow_the_leaves(mean, variation, factor):
+    lag = Lag.gamma(mean, variation * mean)
+    moved = eqx.tree_at(lambda one: one.mean, lag, lag.mean * factor).probabilities
+    days = np.arange(len(moved))
+    assert moved @ days == pytest.approx(lag.mean * factor)
+    assert np.sqrt(moved @ (days - moved @ days) ** 2) == pytest.approx(lag.sd)
+    anew = Lag.gamma(mean * factor, variation * mean, days=len(days)).probabilities
+    assert np.abs(moved - anew).sum() < 0.02
+
+
+@pytest.mark.parametrize("table", [[0, 0, 1], [0, 0.3, 0, 0.7], [0.2, 0.5, 0.3, 0]])
+def test_a_table_is_itself_under_a_trace_and_keeps_its_length_outside_one(table):
+    traced = jax.jit(lambda lag: lag.probabilities)(Lag(table))
+    np.testing.assert_allclose(traced[: len(table)], table, atol=1e-6)
+    assert Lag(table).probabilities.tolist() == table
+
+
+def test_a_slope_reaches_the_mean_of_a_table(x64):
+    slopes = jax.grad(lambda lag: lag.probabilities @ np.arange(128))(Lag([0.1, 0.4, 0.3, 0.2]))
+    assert (slopes.mean, slopes.sd) == pytest.approx((1, 0), abs=1e-8)

@@ -68,7 +68,7 @@ class _Member:
         posterior = self.recentre(centre)
         try:
             if self.z is None:
-                self.z = posterior.starts(self.problem.roughs, np.random.default_rng(0))[0]
+                self.z = self.problem.starts(posterior)[0]
             mode = yield from polish(posterior, self.z)
             self.z, self.scatter = mode.z.copy(), (yield from _scatter(mode))
             self.evidence = yield from Evidence.at(mode, self.pick, centre * self.shared.on_curve)

@@ -37,7 +37,7 @@ class UnstoredPrior(curves.CurvePrior):
     curve = size  # type: ignore[assignment]
 
 
-_WEIBULL, _MIXTURE = "mass scale shape onset", "slots filled=_filled"
+_WEIBULL, _MIXTURE = "mass scale shape onset", "components slots filled=_filled"
 _HUMPS = "peak_sd width width_sd onset onset_sd height_sd"
 _SPLINE = """spacing least_shock shock shock_sd early_shocks memory memory_sd momentum surge fading
     first_growth first_growth_sd first_shocks level_sd recent_days centre"""

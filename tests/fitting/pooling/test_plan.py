@@ -8,6 +8,8 @@ from typer.testing import CliRunner
 import epijax as ej
 from epijax.cli.main import app
 from epijax.fitting.pooling.groups import groups_of
+from epijax.sampling.chains import sample
+from tests.model import own_parts
 from tests.synthetic import counts, daily, reported
 
 DAYS = np.arange(-89.0, 1)
@@ -124,3 +126,32 @@ def test_groups_come_from_the_data_and_a_total_is_no_member():
     assert [(g.name, len(g.members)) for g in groups] == [("North", 3), ("South", 2)]
     assert (groups[0].total, alone) == (whole, [lone])
     assert groups[1].total.population == 2e7
+
+
+def test_a_first_stage_that_has_not_converged_counts_in_every_member(monkeypatch):
+    def stuck(*given, **options):
+        result = yield from sample(*given, **options)
+        return replace(result, diagnostics=result.diagnostics._replace(rhat=1.57))
+
+    monkeypatch.setattr("epijax.fitting.pooling.first_stage.sample", stuck)
+    _, *members = ej.fit(counts(*MEMBERS[2:4]), pool=True).summary().itertuples()
+    for member in members:
+        assert (member.status, member.rhat, member.trend) == ("unconverged", 1.57, "not estimated")
+        assert "What 'All regions' shares has not converged" in member.note
+
+
+@pytest.mark.slow
+def test_any_named_parameter_can_be_shared():
+    name, levels = "deaths.change.log_factor", (0.05, 100, 150, 200)
+    made = [own_parts.region(str(i), i, level, 0.05) for i, level in enumerate(levels)]
+    rng = np.random.default_rng(0)
+    regions = counts(*(replace(one, deaths=1.0 * rng.poisson(one.count)) for one in made))
+    signals = {"deaths": own_parts.signal(noise=None)}
+    model = ej.Model(ej.curves.SplinePrior(), signals, pooling=ej.Pooling({name: 0.05}))
+    fit = ej.fit(regions, model=model)
+    assert fit.summary().status.eq("ok").all()
+    sparse, full = (fit[region].parameters()[name] for region in "03")
+    for draws in (sparse, full):
+        assert abs(draws.mean() - np.log(2)) < 2.5 * draws.std() < 0.3
+    # With no counts of its own, it is as unsure as its group and its departure make it.
+    assert 0.05 < sparse.std() > full.std()

@@ -4,6 +4,7 @@ import threading
 from dataclasses import replace
 from pathlib import Path
 
+import equinox as eqx
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,6 +40,9 @@ def test_a_saved_fit_comes_back_whole(fit, tmp_path):
     assert [r.counts.digest() for r in loaded.values()] == [s.digest() for s in SERIES.values()]
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
     pd.testing.assert_frame_equal(loaded["../x"].check(), fit["../x"].check())
+    for one, other in ((loaded, fit), (loaded["../x"], fit["../x"])):
+        assert eqx.tree_equal(one.model, other.model)
+    assert eqx.tree_equal(loaded["../x"].parameters(), fit["../x"].parameters())
     assert "&lt;script&gt;" in loaded._repr_html_()
 
 
@@ -82,13 +86,22 @@ def test_a_full_disk_leaves_no_partial_file(tmp_path, monkeypatch):
     assert run(tmp_path)[1] == ["../x", "=1+1"]
 
 
-def test_a_damaged_file_is_named_and_then_refitted(fit, tmp_path):
+@pytest.mark.parametrize("place", [0, 0.5, 1, "cut"])
+def test_a_damaged_file_is_named_and_then_refitted(fit, tmp_path, place):
     fit.save(tmp_path)
     path = next((tmp_path / "posterior").iterdir())
-    path.write_bytes(path.read_bytes()[:5000])
+    content = bytearray(path.read_bytes())
+    if place == "cut":
+        del content[5000:]
+    else:
+        first = int(place * (len(content) - 2**15))
+        content[first : first + 2**15] = bytes(2**15)
+    path.write_bytes(content)
     with pytest.raises(ej.InputError, match="damaged"):
         ej.load(tmp_path)
-    assert len(run(tmp_path)[1]) == 1
+    again, fresh = run(tmp_path)
+    assert len(fresh) == 1
+    pd.testing.assert_frame_equal(again.summary(), fit.summary())
 
 
 def test_changes_are_noticed_and_old_results_set_aside(fit, tmp_path):
@@ -116,9 +129,13 @@ def test_going_back_after_a_mistaken_run_refits_nothing(fit, tmp_path):
     assert ej.load(tmp_path / "superseded").settings.seed == 1
 
 
-def test_a_damaged_list_of_unfitted_regions_is_named(fit, tmp_path):
+@pytest.mark.parametrize(
+    "damage", [lambda text: text[:20], lambda text: text.replace("0.0", "1.0")]
+)
+def test_a_damaged_list_of_unfitted_regions_is_named(fit, tmp_path, damage):
     fit.save(tmp_path)
-    (tmp_path / "unfitted.jsonl").write_text('{"name": "cut sh')
+    path = tmp_path / "unfitted.jsonl"
+    path.write_text(damage(path.read_text()))
     with pytest.raises(ej.InputError, match=r"unfitted\.jsonl is damaged"):
         ej.load(tmp_path)
 
