@@ -12,8 +12,8 @@ import typer
 
 import epijax as ej
 from epijax.cli.main import app
+from epijax.model.draw import Draw
 from epijax.model.observer import Observer
-from epijax.model.posterior import Draw
 from epijax.results.settings import Settings
 
 RECORD = Path(__file__).with_name("interface.txt")

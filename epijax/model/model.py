@@ -21,10 +21,11 @@ from epijax.lags.interval import from_day_1
 from epijax.lags.lag import as_lag
 from epijax.model.completeness import Completeness
 from epijax.model.delay import Delay
+from epijax.model.draw import Draw
 from epijax.model.drift import Drift
 from epijax.model.observations import Observations
 from epijax.model.pooling import Pooling
-from epijax.model.posterior import OWN_PARTS, Draw, Posterior
+from epijax.model.posterior import OWN_PARTS, Posterior
 from epijax.model.signal import Signal, require_kind
 from epijax.parts import Parameters, Part, Scale, traced
 

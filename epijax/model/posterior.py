@@ -14,32 +14,18 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from epijax.curves import Curve, CurvePrior
 from epijax.curves.base import Shifted
 from epijax.errors import InputError
+from epijax.model.draw import Draw
 from epijax.model.drift import Drift
 from epijax.model.observations import Observations
 from epijax.model.observer import Observer
+from epijax.model.overdispersion import overdispersions
 from epijax.model.rt import floored
 from epijax.noise import Noise, NoisePrior
 from epijax.parts import Parameters, Part, Scale, Shapes, Window, named, size_of, vector
+from epijax.sampling.density import Sums
 
 #: A signal's parts that are not a user's steps.
 OWN_PARTS = ("noise", "drift", "lag", "completeness")
-
-
-class Draw(eqx.Module):
-    """One value of every parameter, and what follows from them on each day of the window."""
-
-    parameters: Parameters
-    curve: Curve
-    growth_rate: Float[Array, " day"]
-    #: By signal: its complete count, before the weekdays' weights.
-    expected: dict[str, Float[Array, " day"]]
-    _rt: Float[Array, " day"] | None
-
-    @property
-    def rt(self) -> Float[Array, " day"]:
-        if self._rt is None:
-            raise InputError("Rt needs a generation interval. Give the model one.")
-        return self._rt
 
 
 class Meaning(NamedTuple):
@@ -93,6 +79,11 @@ class Posterior(eqx.Module):
     @property
     def funnel(self) -> str | None:
         return next(iter(self.shapes)) if self.curve_prior.hierarchical else None
+
+    @property
+    def sums(self) -> Sums | None:
+        noises = {signal: self.parts[f"{signal}.noise"] for signal in self.signals}
+        return overdispersions(noises, self.observations.reports, self.shapes)
 
     def named(self, z: Float[Any, "*draw size"]) -> Parameters:
         return named(z, self.shapes)

@@ -1,8 +1,19 @@
 """All that the sampler asks of a model."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from jaxtyping import Array, Float
+
+
+class Sums(NamedTuple):
+    """Pairs of log-linear terms, of which the data see little but each pair's sum."""
+
+    #: The log of each pair's ratio is `offset` + `slopes` @ z.
+    offset: Float[np.ndarray, " pair"]
+    slopes: Float[np.ndarray, "pair size"]
+    #: The change in z that adds 1 to the logs of both terms.
+    raising: Float[np.ndarray, "pair size"]
 
 
 class Density(Protocol):
@@ -11,6 +22,10 @@ class Density(Protocol):
     @property
     def funnel(self) -> str | None:
         """The name of the scale of a hierarchical prior, if there is one. It comes first in `z`."""
+
+    @property
+    def sums(self) -> Sums | None:
+        """Each makes an L-shaped ridge, which the sampler straightens."""
 
     def potential(self, z: Float[Array, " size"]) -> Float[Array, ""]:
         """Minus the log density."""

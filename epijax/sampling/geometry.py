@@ -1,12 +1,15 @@
 """The change of variables that makes a posterior look standard normal to the sampler."""
 
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
+from jax import nn
 from jaxtyping import Array, Float
 
+from epijax.sampling.density import Sums
 from epijax.sampling.eigen import eigh
 from epijax.sampling.mode import Mode
 
@@ -22,24 +25,43 @@ class Funnel(eqx.Module):
     stretch: Float[np.ndarray, " size"]
 
 
+class Bend(eqx.Module):
+    """It makes the log of each of the `sums` linear in z, as it is to first order at the mode.
+
+    Both terms move alike, so their ratio stays, and so does any volume.
+    """
+
+    sums: Sums
+    #: The log of each pair's ratio at the mode.
+    centre: Float[np.ndarray, " pair"]
+
+    def __call__(self, z: Float[Array, " size"]) -> Float[Array, " size"]:
+        """What to add to z."""
+        ratio = self.sums.offset + self.sums.slopes @ z
+        tangent = nn.softplus(self.centre) + nn.sigmoid(self.centre) * (ratio - self.centre)
+        return (tangent - nn.softplus(ratio)) @ self.sums.raising
+
+
 class Geometry(eqx.Module):
-    """w = shift + scale @ v, and then through the funnel if there is one."""
+    """w = shift + scale @ v, and then through the funnel and the bend, if there are any."""
 
     shift: Float[np.ndarray, " size"]
     scale: Float[np.ndarray, "size size"]
     funnel: Funnel | None
+    bend: Bend | None = None
 
     def __call__(self, v: Float[Array, " size"]) -> tuple[Float[Array, " size"], Float[Array, ""]]:
         """The point z, and the log Jacobian up to a constant."""
-        w = self.shift + self.scale @ v
-        if self.funnel is None:
-            return w, jnp.zeros(())
-        log_width = self.funnel.stretch * w[0]
-        return self.funnel.centre + self.funnel.directions @ (
-            w * jnp.exp(log_width)
-        ), log_width.sum()
+        z, log_jacobian = self.shift + self.scale @ v, jnp.zeros(())
+        if self.funnel is not None:
+            log_width = self.funnel.stretch * z[0]
+            z = self.funnel.centre + self.funnel.directions @ (z * jnp.exp(log_width))
+            log_jacobian = log_width.sum()
+        return z if self.bend is None else z + self.bend(z), log_jacobian
 
     def inverse(self, z: Float[Array, " size"]) -> Float[Array, " size"]:
+        if self.bend is not None:
+            z = z - self.bend(z)
         if self.funnel is not None:
             z = jnp.linalg.solve(self.funnel.directions, z - self.funnel.centre)
             z *= jnp.exp(-self.funnel.stretch * z[0])
@@ -80,7 +102,7 @@ def adapted(
     scale, inverse = _roots(metric)
     ends = xp.where(kept[:, 0], v[:, -1], v[best, -1])
     moved = geometry.shift + geometry.scale @ shift
-    return Geometry(moved, geometry.scale @ scale, geometry.funnel), (ends - shift) @ inverse
+    return replace(geometry, shift=moved, scale=geometry.scale @ scale), (ends - shift) @ inverse
 
 
 def _roots(matrix: Float[Any, "size size"]) -> tuple[Any, Any]:
@@ -99,9 +121,11 @@ def laplace_draws(mode: Mode, count: int, rng: np.random.Generator) -> np.ndarra
 def whiten(mode: Mode) -> Geometry:
     """The geometry that the curvature at the mode suggests."""
     directions, size = np.array(mode.peak.directions), len(mode.z)
+    sums = mode.density.sums
+    bend = sums and Bend(sums, sums.offset + sums.slopes @ mode.z)
     if mode.density.funnel is None:
-        return Geometry(mode.z, directions, None)
+        return Geometry(mode.z, directions, None, bend)
     scale = np.eye(size)
     scale[0, 0], directions[0, 0] = directions[0, 0], 1
     funnel = Funnel(mode.z, directions, np.asarray(mode.peak.stretch))
-    return Geometry(np.zeros(size), scale, funnel)
+    return Geometry(np.zeros(size), scale, funnel, bend)

@@ -9,7 +9,7 @@ class Gaussian(eqx.Module):
     """Centred on 1, and not normalised."""
 
     precision: np.ndarray
-    funnel = None
+    funnel = sums = None
 
     def potential(self, z):
         return (z - 1) @ self.precision @ (z - 1) / 2
@@ -22,7 +22,7 @@ class Scaled(eqx.Module):
     """A standard normal log scale, effects of that scale, and each seen with an error of 1."""
 
     seen: np.ndarray
-    funnel = "scale"
+    funnel, sums = "scale", None
 
     def potential(self, z):
         effects = z[1:] ** 2 / jnp.exp(2 * z[0]) / 2 + z[0]

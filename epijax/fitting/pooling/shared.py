@@ -71,6 +71,10 @@ class Common(eqx.Module):
     def funnel(self) -> str:
         return "roughness"
 
+    @property
+    def sums(self) -> None:
+        return None
+
     def _split(self, z: Float[Array, " size"]) -> list[Array]:
         return jnp.split(z, [self.prior.size(self.window)])
 
