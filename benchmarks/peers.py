@@ -52,6 +52,8 @@ def described(counts, name):
         "total": len(mode.z),
         "width": np.diag(geometry.scale),
         **{key: getattr(geometry.funnel, key) for key in ("centre", "stretch", "directions")},
+        **{f"ridge_{key}": x[0] for key, x in geometry.bend.sums._asdict().items()},
+        "ridge_centre": geometry.bend.centre[0],
     }
 
 

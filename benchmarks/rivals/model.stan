@@ -24,6 +24,11 @@ data {
   vector[total] width;
   vector[total] stretch;
   matrix[total, total] directions;
+  // And with the ridge between the two overdispersions straightened.
+  real ridge_offset;
+  real ridge_centre;
+  vector[total] ridge_slopes;
+  vector[total] ridge_raising;
 }
 transformed data {
   vector[sum_size] ones = rep_vector(1, sum_size);
@@ -41,6 +46,9 @@ model {
   vector[total] log_width = stretch * (width[1] * white[1]);
   vector[total] z = centre + directions * (width .* white .* exp(log_width));
   target += sum(log_width);
+  real odds = ridge_offset + dot_product(ridge_slopes, z);
+  z += ridge_raising * (log1p_exp(ridge_centre) + inv_logit(ridge_centre) * (odds - ridge_centre)
+                        - log1p_exp(odds));
   // The roughness and the memory; then what pads the curve, and the noise.
   z[1:2] ~ std_normal();
   z[knots + 3:] ~ std_normal();
@@ -51,8 +59,8 @@ model {
   real lost = -expm1(-7 / (42 * exp(0.6 * z[2])));
   c[3] ~ normal(0, 3);
   growth[1] ~ normal(0.05, 0.2);
-  vector[knots - 2] push = growth[2:] - before + lost * before ./ square(1 + square(before / 0.09));
-  push ~ student_t(4, -0.5 * append_row(0, push[:knots - 3]),
+  vector[knots - 2] innovation = growth[2:] - before + lost * before ./ square(1 + square(before / 0.09));
+  innovation ~ student_t(4, -0.5 * append_row(0, innovation[:knots - 3]),
                    sqrt(7) * (0.005 + 0.001 * exp(0.8 * z[1])) * early);
   vector[days] daily = exp(csr_matrix_times_vector(days, knots, basis_w, basis_v, basis_u, c));
 
