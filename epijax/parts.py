@@ -71,6 +71,9 @@ class Part(Scales):
         """Each parameter's name and shape. A shape may depend on `window.padded_days` only."""
         return {}
 
+    def _shapes(self, window: Window) -> Shapes:
+        return self.parameter_shapes(window)
+
     def log_prior(self, parameters: Parameters, window: Window) -> Float[Array, ""]:
         """The normalised log prior density of this part's own parameters."""
         logs = (jax.scipy.stats.norm.logpdf(value).sum() for value in parameters.values())
@@ -99,6 +102,9 @@ def size_of(shapes: Shapes) -> int:
 def named(z: Float[Any, "*draw size"], shapes: Shapes) -> Parameters:
     """A vector's pieces, in the order of `shapes`. For NumPy's arrays or JAX's."""
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()], dtype=int)
+    if shapes and z.shape[-1] > ends[-1]:
+        # The rest is a subclass's.
+        z = z[..., : ends[-1]]
     pieces = (np if isinstance(z, np.ndarray) else jnp).split(z, ends[:-1], axis=-1)
     return {
         name: piece.reshape((*z.shape[:-1], *shape))

@@ -17,6 +17,7 @@ from epijax.parts import (
     Window,
     named,
     require_own_draws,
+    size_of,
     vector,
 )
 
@@ -67,8 +68,14 @@ class CurvePrior(Part):
         size = self.size(window)
         return {"scale": (), "z": (size - 1,)} if self.hierarchical else {"z": (size,)}
 
+    def _shapes(self, window: Window) -> Shapes:
+        """A subclass may have changed `size`, and not the names that it inherits."""
+        shapes = self.parameter_shapes(window)
+        matching = size_of(shapes) == self.size(window)
+        return shapes if matching else CurvePrior.parameter_shapes(self, window)
+
     def log_prior(self, parameters: Parameters, window: Window) -> Float[Array, ""]:
-        return self.log_density(vector(parameters, self.parameter_shapes(window)), window)
+        return self.log_density(vector(parameters, self._shapes(window)), window)
 
     def sample_prior(self, window: Window, *, key: PRNGKeyArray) -> Parameters:
-        return named(self.sample(window, key=key), self.parameter_shapes(window))
+        return named(self.sample(window, key=key), self._shapes(window))

@@ -73,7 +73,8 @@ class SplinePrior(CurvePrior):
         return 2 + coefficient_count(window.padded_days, self.knot_days(window))
 
     def parameter_shapes(self, window: Window) -> Shapes:
-        return {"roughness": (), "memory": (), "coefficients": (self.size(window) - 2,)}
+        count = coefficient_count(window.padded_days, self.knot_days(window))
+        return {"roughness": (), "memory": (), "coefficients": (count,)}
 
     def curve(self, z: Float[Array, " size"], window: Window) -> Spline:
         own = named(z, self.parameter_shapes(window))["coefficients"] + jnp.log(window.level)
@@ -100,7 +101,8 @@ class SplinePrior(CurvePrior):
 
     def _used(self, window: Window) -> Array:
         """Coefficients past the window are left standard normal, apart from all the others."""
-        return (np.arange(self.size(window) - 4) - 3) * self.knot_days(window) < window.days
+        (count,) = self.parameter_shapes(window)["coefficients"]
+        return (np.arange(count - 2) - 3) * self.knot_days(window) < window.days
 
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
         own, spacing = named(z, self.parameter_shapes(window)), self.knot_days(window)

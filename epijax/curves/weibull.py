@@ -1,6 +1,6 @@
 """Mixtures of three-parameter Weibull densities, with the default and the printed priors."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -94,16 +94,20 @@ class _MixturePrior(CurvePrior):
     """`components` of the `slots` are in use. Fits with the same `slots` share a compiled graph."""
 
     components: int = eqx.field(static=True, default=2)
-    slots: int = eqx.field(static=True, default=None)
+    slots: int = eqx.field(static=True, default=2)
     # If not None, 1 for each slot in use: the count as data, for a graph that serves every count.
     _filled: Float[ArrayLike, " slot"] | None = eqx.field(default=None, kw_only=True)
 
-    def __post_init__(self) -> None:
-        if traced(self.components):
-            self._filled = 1.0 * (jnp.arange(self.slots) < self.components)
-            self.components = self.slots
-        self.components = check_whole("components", np.asarray(self.components)[()], 1)
-        self.slots = max(self.slots or 0, self.components)
+    def __init__(self, components: int = 2, slots: int | None = None, **scales: Any) -> None:
+        for field in fields(self):
+            if field.kw_only:
+                setattr(self, field.name, scales.pop(field.name, field.default))
+        if scales:
+            raise TypeError(f"{type(self).__name__} has no setting {next(iter(scales))!r}.")
+        if traced(components) and slots:
+            self._filled, components = 1.0 * (jnp.arange(slots) < components), slots
+        self.components = check_whole("components", np.asarray(components)[()], 1)
+        self.slots = max(slots or 0, self.components)
 
     def size(self, window: Window) -> int:
         return 4 * self.slots

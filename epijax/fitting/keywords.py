@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import jax
+import numpy as np
 
 from epijax.compartments import CompartmentModel
 from epijax.curves import CurveChoice
@@ -15,7 +16,9 @@ from epijax.fitting.given_lags import disease_name, given_lag, timing
 from epijax.model import Model, Pooling
 from epijax.model.model import posterior_of
 from epijax.model.observations import Observations
+from epijax.model.posterior import Posterior
 from epijax.observations.calendar import excluded_stretches, holidays_of
+from epijax.observations.screened import padded_days
 from epijax.results.settings import Settings
 
 #: The keywords that only build a model, each with the value that says nothing.
@@ -73,13 +76,31 @@ def _following(signals: Sequence[str], given: dict[str, Any]) -> dict[str, Any]:
         raise InputError(
             f"{name!r} is shared, so its group gives its prior. Leave it out of priors."
         )
-    if names := [*shared, *model.priors]:
-        with jax.enable_x64(True):
-            blank = Observations.by_day({name: [0, 0] for name in model.signals})
-        posterior_of(model, blank).require_standard(names)
+    if shared or model.priors or any(one.steps for one in model.signals.values()):
+        _try_out(model, [*shared, *model.priors])
     pool = given.get("pool", False) or model.pooling is not None
     timed = {"lags": model.lags, "generation_interval": model.generation_interval}
     return {"model": model, "pool": pool, **timed}
+
+
+@jax.enable_x64(True)
+def _try_out(model: Model, standard: list[str]) -> None:
+    """On blank data, so that a mistake is named once, and not in every region's note."""
+    ones = np.ones(padded_days(1))
+    blank = Observations.by_day(dict.fromkeys(model.signals, ones))
+    incomplete = {
+        n: replace(r, completeness=ones, completeness_sd=ones) for n, r in blank.reports.items()
+    }
+    posterior = posterior_of(model, replace(blank, reports=incomplete))
+    posterior.require_standard(standard)
+    try:
+        jax.eval_shape(Posterior.potential, posterior, np.zeros(posterior.size))
+    except jax.errors.JAXTypeError as error:
+        raise InputError(
+            "A part of the model uses a field or a parameter as a plain Python number. Use "
+            "jax.numpy, and mark a field that sets a shape with equinox.field(static=True). "
+            f"JAX says: {str(error).splitlines()[0]}"
+        ) from error
 
 
 def led_by(counts: Counts, model: Model | None) -> Counts:

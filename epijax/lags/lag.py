@@ -1,8 +1,9 @@
 """One object for any distribution of days."""
 
 from collections.abc import Callable
+from dataclasses import InitVar
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
 import numpy as np
@@ -44,10 +45,22 @@ class Lag(eqx.Module):
     _padded: bool = eqx.field(static=True)
     # Whether a model has a parameter for the mean, which a traced `mean_sd` could not decide.
     _uncertain: bool = eqx.field(static=True)
+    if not TYPE_CHECKING:
+        # No field, but `dataclasses.replace` must pass it on.
+        probabilities: InitVar[Any]
 
     def __init__(
-        self, probabilities: Any, *, mean_sd: Any = 0.0, source: str = "", family: str = ""
+        self,
+        probabilities: Any,
+        *,
+        mean_sd: Any = 0.0,
+        source: str = "",
+        family: str = "",
+        **_fields: Any,
     ) -> None:
+        # `dataclasses.replace` passes every field. The others follow from the probabilities.
+        for name in () if "_table" in _fields else _fields:
+            raise TypeError(f"Lag takes no {name!r}. For a mean and an sd, use Lag.gamma.")
         if hasattr(probabilities, "cdf"):
             probabilities, family = _from_scipy(probabilities)
         table = _checked(probabilities)
@@ -56,6 +69,13 @@ class Lag(eqx.Module):
             length = _USUAL_DAYS if len(table) <= _USUAL_DAYS else LONGEST + 1
             table = np.pad(table, (0, length - len(table)))
         self._table, (self.mean, self.sd) = table, families.moments(table)
+        if _fields:
+            # A mean or an sd that was moved from the old table's stays moved.
+            was, asked = families.moments(_fields["_table"]), (_fields["mean"], _fields["sd"])
+            if traced(was, asked):
+                self.mean, self.sd = asked
+            elif not np.allclose(was, asked):
+                self.mean, self.sd = np.array(asked, float)
         self.mean_sd, self.family, self.source = mean_sd, family, source
         if not traced(mean_sd):
             self.mean_sd = np.float64(_number("mean_sd", mean_sd, zero=True))

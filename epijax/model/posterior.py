@@ -69,7 +69,7 @@ class Posterior(eqx.Module):
         return {
             f"{label}.{name}": tuple(shape)
             for label, part in self.parts.items()
-            for name, shape in part.parameter_shapes(self.window).items()
+            for name, shape in part._shapes(self.window).items()
         }
 
     @property
@@ -90,7 +90,7 @@ class Posterior(eqx.Module):
 
     def own(self, label: str, parameters: Parameters) -> Parameters:
         """One part's parameters, under the names that it gave them."""
-        names = self.parts[label].parameter_shapes(self.window)
+        names = self.parts[label]._shapes(self.window)
         return {name: parameters[f"{label}.{name}"] for name in names}
 
     def require_standard(self, names: Iterable[str]) -> None:
@@ -99,7 +99,7 @@ class Posterior(eqx.Module):
             f"{label}.{name}"
             for label, part in self.parts.items()
             if _is_standard(part)
-            for name in part.parameter_shapes(self.window)
+            for name in part._shapes(self.window)
         ]
         for name in set(names) - set(standard):
             raise InputError(
@@ -127,7 +127,7 @@ class Posterior(eqx.Module):
         return drawn | {name: mean + sd * drawn[name] for name, (mean, sd) in self.priors.items()}
 
     def _vector(self, label: str, parameters: Parameters) -> Float[Array, " size"]:
-        return vector(self.own(label, parameters), self.parts[label].parameter_shapes(self.window))
+        return vector(self.own(label, parameters), self.parts[label]._shapes(self.window))
 
     def curve(self, parameters: Parameters) -> Curve:
         return self.curve_prior.curve(self._vector("curve", parameters), self.window)

@@ -1,6 +1,7 @@
 """Negative binomial reporting noise, which is right down to counts of 0, 1 and 2."""
 
 import math
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -82,6 +83,8 @@ def _log_range(count: Array, width: Array, mean: Array, excess: Array) -> Array:
 
 class NegativeBinomialNoise(CountNoise):
     """The default: variance widening² · (dispersion · μ + (variation · μ)² / span)."""
+
+    takes_ranges: ClassVar[bool] = True
 
     def _narrow(self, mean: Array, span: Array) -> Array:
         return self.dispersion * mean + (self.variation * mean) ** 2 / span

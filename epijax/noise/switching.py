@@ -1,6 +1,7 @@
 """What every noise family gives, with regimes that switch; and the Gaussian families."""
 
-from typing import TypeAlias
+from dataclasses import replace
+from typing import ClassVar, TypeAlias
 
 import equinox as eqx
 import jax
@@ -26,6 +27,9 @@ class Noise(eqx.Module):
     Subclass it with `log_densities` and `draw`; or, for a Gaussian, with `variance` alone. For
     regimes, add the field `transition`, a matrix with no zeros. Regime 0 is the narrowest.
     """
+
+    #: Whether `log_densities` sums over the range of a withheld count. If not, it gets the middle.
+    takes_ranges: ClassVar[bool] = False
 
     def log_densities(self, mean: Float[Array, " report"], reports: Reports) -> ByRegime:
         """The log density of each of `reports.count`; with regimes, a list that has it for each."""
@@ -61,6 +65,8 @@ class Noise(eqx.Module):
         self, daily: Float[Array, " day"], reports: Reports
     ) -> Float[Array, "report regime"]:
         """The log density of each report in each regime; 0 for padding."""
+        if reports.withheld is not None and not self.takes_ranges:
+            reports = replace(reports, count=reports.count + reports.withheld / 2, withheld=None)
         logs = self.log_densities(self._means(daily, reports), reports.without_gaps())
         real = jnp.asarray(reports.span) > 0
         return jnp.stack([jnp.where(real, x, 0.0) for x in jax.tree.leaves(logs)], axis=1)

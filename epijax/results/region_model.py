@@ -27,6 +27,7 @@ def set_from(model: Model, observed: list[Screened]) -> Model:
             drift = replace(drift, ratio=one.window().level / observed[0].window().level)
         signals[one.signal] = replace(signal, noise=noise, drift=drift)
     absent = tuple(f"{name}." for name in model.signals if name not in signals)
+    absent += tuple(f"{one.signal}.completeness." for one in observed if one.share is None)
     priors = {name: pair for name, pair in model.priors.items() if not name.startswith(absent)}
     return replace(model, signals=signals, pooling=None, priors=priors)
 

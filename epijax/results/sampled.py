@@ -1,6 +1,6 @@
 """A region's posterior draws, with what they were fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -54,7 +54,7 @@ def _observers(draws: tuple[Parameters, Array], posterior: Posterior) -> Observe
 @compiled
 def _events(draws: tuple[Curve, Parameters], posterior: Posterior, days: Array) -> dict:
     def one(curve: Curve, parameters: Parameters) -> dict[str, Array]:
-        return posterior.observer(parameters).expected(curve.incidence(days))
+        return replace(posterior.observer(parameters), steps={}).expected(curve.incidence(days))
 
     return jax.vmap(one)(*draws)
 
@@ -139,6 +139,6 @@ class Sampled:
         return in_chunks(_observers, rows, _CHUNK, self.posterior)
 
     def events(self, draws: int | None) -> dict[str, Float[np.ndarray, "draw day"]]:
-        """By signal, its complete count on each of the `days`."""
+        """By signal, its complete count on each of the `days`, before any steps."""
         rows = self.curves(draws), thin(self.parameters, draws)
         return in_chunks(_events, rows, _CHUNK, self.posterior, self.days)

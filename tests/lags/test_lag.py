@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import equinox as eqx
 import jax
 import numpy as np
@@ -80,7 +82,8 @@ def test_what_is_no_distribution_of_days_is_refused(make, message):
         make()
 
 
-@given(st.floats(3, 25), st.floats(0.25, 0.6), st.floats(0.85, 1.15))
+# Wide enough that the rounding to days is no large part of the spread.
+@given(st.floats(6, 25), st.floats(0.25, 0.6), st.floats(0.85, 1.15))
 def test_the_probabilities_follow_the_leaves(mean, variation, factor):
     lag = Lag.gamma(mean, variation * mean)
     moved = eqx.tree_at(lambda one: one.mean, lag, lag.mean * factor).probabilities
@@ -101,3 +104,15 @@ def test_a_table_is_itself_under_a_trace_and_keeps_its_length_outside_one(table)
 def test_a_slope_reaches_the_mean_of_a_table(x64):
     slopes = jax.grad(lambda lag: lag.probabilities @ np.arange(128))(Lag([0.1, 0.4, 0.3, 0.2]))
     assert (slopes.mean, slopes.sd) == pytest.approx((1, 0), abs=1e-8)
+
+
+def test_a_lag_can_be_copied_with_a_change():
+    lag = Lag.gamma(7, 3)
+    unsure = replace(lag, mean_sd=1.0, source="here")
+    assert (unsure.mean_sd, unsure.source, unsure.family) == (1, "here", "gamma")
+    np.testing.assert_array_equal(unsure.probabilities, lag.probabilities)
+    assert replace(lag, probabilities=[0, 1]).mean == 1
+    later = replace(lag, mean=8).probabilities
+    assert later @ np.arange(len(later)) == pytest.approx(8)
+    with pytest.raises(TypeError, match=r"use Lag\.gamma"):
+        Lag([0, 1], mean=3)

@@ -190,3 +190,25 @@ PLAIN_MODEL = ej.Model(SplinePrior(), ONE)
 def test_a_mistake_is_named(call, message):
     with pytest.raises(ej.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("base", [WeibullPrior, ej.curves.ErfPrior, ej.curves.SigmoidPrior])
+def test_a_subclass_of_our_prior_may_have_more_parameters(x64, base):
+    class Higher(base):
+        def size(self, window):
+            return super().size(window) + 1
+
+        def curve(self, z, window):
+            return ej.curves.Scaled(super().curve(z[:-1], window), jnp.exp(z[-1]))
+
+    model = ej.Model(Higher(), ONE)
+    truth, _ = jax.eval_shape(
+        lambda key: model.sample_prior(9, level=9, key=key), jax.random.key(0)
+    )
+    assert truth.parameters["curve.z"].shape == (base().size(None) + 1,)
+
+
+def test_a_prior_can_be_copied_with_a_change():
+    prior = replace(WeibullPrior(1, slots=2), peak_sd=0.5)
+    assert (prior.components, prior.slots, prior.peak_sd) == (1, 2, 0.5)
+    assert replace(prior, components=3).size(None) == 12

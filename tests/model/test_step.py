@@ -11,7 +11,7 @@ from scipy import stats
 
 import epijax as ej
 from tests.model.own_parts import CHANGE, FACTOR, MODEL, SPREAD, LogNormal, region, signal
-from tests.synthetic import counts
+from tests.synthetic import counts, daily
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 FACTOR_NAME = "deaths.change.log_factor"
@@ -147,3 +147,34 @@ def test_a_part_that_breaks_its_contract_is_named(x64, parts, message):
     model = replace(MODEL, signals={"deaths": ej.Signal(**parts)})
     with pytest.raises(ej.InputError, match=message):
         jax.eval_shape(lambda key: model.sample_prior(9, level=9, key=key), jax.random.key(0))
+
+
+class Weekend(ej.Step):
+    def __call__(self, parameters, values, columns):
+        return values * jax.numpy.where(columns["weekday"] >= 5, 0.2, 1.0)
+
+
+def test_a_steps_own_change_is_not_forecast_as_growth():
+    weekdays = np.resize([0.2, 1, 1, 1, 1, 1, 0.2], 70)
+    flat = daily("a", 200 * weekdays * np.random.default_rng(0).lognormal(0, 0.05, 70))
+    model = replace(MODEL, signals={"deaths": replace(signal(), steps=[Weekend()])})
+    table = ej.forecast(ej.fit(flat, model=model), 3, quantiles=[0.5], pool=False)
+    np.testing.assert_allclose(table.value, 200 * 5.4, rtol=0.15)
+
+
+def test_a_family_that_takes_no_ranges_gets_their_middles(x64):
+    reports = ej.noise.Reports(np.zeros(2), np.ones(2), np.arange(2), 0, withheld=np.full(2, 4.0))
+    found = LogNormal(0.3).log_likelihoods(np.full(2, 3.0), reports)
+    np.testing.assert_allclose(found, stats.lognorm.logpdf(2, 0.3, scale=3))
+
+
+def test_a_shape_from_a_traced_field_is_named_before_any_fit():
+    class Knots(Weekend):
+        count: int
+
+        def parameter_shapes(self, window):
+            return {"knots": (self.count,)}
+
+    model = replace(MODEL, signals={"deaths": ej.Signal(steps=[Knots(3)])})
+    with pytest.raises(ej.InputError, match="static=True"):
+        ej.fit(region(), model=model)

@@ -30,6 +30,10 @@ def checked(problem: Problem, sampled: Sampled) -> Procedure[tuple[Sampled, list
         reports = sampled.posterior.observations.reports[signal]
         new = yield from new_reports(predictive, thin(noise, len(predictive.mean)), reports)
         found += predictive_flags(observations, new.rank(observations.middle))
+        if observations.withheld is not None and not noise.takes_ranges:
+            found.append(
+                Flag("", f"This noise takes withheld {signal} at the middle of their range.")
+            )
         weekday = noise.weekday.mean(axis=(0, 1)) if isinstance(noise, CountNoise) else np.ones(7)
         found += last_days_flags(observations, weekday)
         if model.signals[signal].noise.as_reported and not model.lags:

@@ -1,6 +1,7 @@
 """The curve member: a region's fitted curve, projected and drawn through the fitted noise."""
 
 import math
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -21,6 +22,7 @@ from epijax.forecasts.members.extrapolation import (
 )
 from epijax.forecasts.members.history import History
 from epijax.forecasts.weeks import so_far, still_due, usual_lag
+from epijax.model.observer import Observer
 from epijax.noise import Noise, Reports
 from epijax.noise.switching import transition_of
 from epijax.results import RegionFit
@@ -47,7 +49,9 @@ def coming_reports(
     rng = seeded(seed, observations.count)
     # The window may end in a lump, or in zeros that the fit read as not yet reported.
     fitted_to = observations.start + observations.bounds[1][-1] * DAY
-    present, dynamics = _present(region, history, fitted_to), Dynamics()
+    length = int((region.dates <= fitted_to).sum())
+    events = _events(region, length)
+    present, dynamics = _present(region, history, events, length), Dynamics()
     reported = so_far(counts, origin)
 
     # Where Saturdays have no report, a week's reports cover days that end that much earlier.
@@ -56,7 +60,7 @@ def coming_reports(
     days: np.ndarray = np.arange(min(reported_to, opening), opening + 7 * weeks * DAY, DAY) + DAY
     week = np.maximum((days - opening - DAY) // (7 * DAY), 0)
     ahead = np.maximum((days - fitted_to) // DAY, 0)
-    daily = project(present, ahead[-1], rng, dynamics)[:, ahead]
+    daily = _stepped(region, events, length, project(present, ahead[-1], rng, dynamics))[:, ahead]
     daily *= week_factors(present, weeks, rng, dynamics)[:, week]
     usual, caught_up = np.median(daily, axis=0), rng.uniform(size=PATHS)
     daily *= still_due(counts, days, usual, reported_to, opening, caught_up)
@@ -75,17 +79,50 @@ def _events(region: RegionFit, length: int) -> Float[np.ndarray, "draw day"]:
     return region._draws.events(_CURVES)[region.signal][:, days] / region.level
 
 
-def _present(region: RegionFit, history: History, end: np.datetime64) -> Present:
-    length = int((region.dates <= end).sum())
-    logs = np.log(np.maximum(_events(region, length), 1e-30))
+@compiled
+def _through(draws: tuple[Observer, Array], start: Array) -> dict[str, Array]:
+    return jax.vmap(lambda observer, daily: observer.expected(daily, start))(*draws)
+
+
+def _stepped(
+    region: RegionFit,
+    events: Float[np.ndarray, "draw past"],
+    length: int,
+    onward: Float[np.ndarray, "path day"],
+    first: int = -1,
+) -> Float[np.ndarray, "path day"]:
+    """The values `onward` from column `first` of the `events`, through the signal's steps.
+
+    Growth is projected beneath them, or a step's own change would be carried on as the epidemic's.
+    """
+    name = region.signal
+    if not region.model.signals[name].steps:
+        return onward
+    drawn, rows = region.observers(_CURVES), np.arange(len(onward)) % len(events)
+    alone = replace(drawn, lags={}, shares={name: drawn.shares[name]})
+    earlier = events[rows, :first]
+    draws = jax.tree.map(lambda leaf: leaf[rows], alone), np.hstack([earlier, onward])
+    found = in_chunks(_through, draws, _CHUNK, np.int64(length - events.shape[1]))
+    return found[name][:, earlier.shape[1] :]
+
+
+def _present(
+    region: RegionFit, history: History, events: Float[np.ndarray, "draw past"], length: int
+) -> Present:
+    end, seen = (
+        region.dates.values[length - 1].astype("M8[D]"),
+        _stepped(region, events, length, events, 0),
+    )
+    logs, seen = (np.log(np.maximum(values, 1e-30)) for values in (events, seen))
     whole = min(max(length // 7, 1), _MISFIT_WEEKS)
-    fitted = np.exp(np.median(logs, axis=0)).reshape(-1, 7).sum(axis=1)[-whole:]
+    fitted = np.exp(np.median(seen, axis=0)).reshape(-1, 7).sum(axis=1)[-whole:]
     weekly = past.weekly if (past := history.weeks(end)) else np.zeros(0)
     ordinary = np.r_[np.full(whole, np.nan), weekly][-whole:]
     misfit = np.log((ordinary + _CUSHION) / (fitted + _CUSHION))
     misfit = misfit[np.isfinite(misfit)]
     recent = logs[np.arange(PATHS) % len(logs), -min(length, LOOKBACK + 1) :]
-    usual = _usual(history.counts.before, weekly, fitted)
+    beneath = np.exp(np.median(logs, axis=0))[-7:].sum() / fitted[-1]
+    usual = _usual(history.counts.before, weekly, fitted) + math.log(beneath)
     return Present(recent, misfit if len(misfit) else np.zeros(1), usual)
 
 

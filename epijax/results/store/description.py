@@ -88,7 +88,7 @@ def described(value: Any, keep: Callable[[str, Any], str] | None = None, name: s
     """Arrays are written out, or else given to `keep`, which says under what name it has them."""
     if isinstance(value, (*_KIND_OF, *_BASES)):
         return _described_module(value, keep)
-    if eqx.is_array(value):
+    if eqx.is_array(value) and (keep or value.dtype.kind in "biuf"):
         array = np.asarray(value)
         if keep:
             return {"array": keep(name, array)}
@@ -152,6 +152,12 @@ def built(record: Any, arrays: Mapping[str, np.ndarray] | None = None) -> Any:
     module: Any = object.__new__(cls)
     for name, value in record["fields"].items():
         object.__setattr__(module, names.get(name, name), built(value, arrays))
+    for field in dataclasses.fields(cls):
+        if field.name not in vars(module) and "kind" in record:
+            made: Any = field.default_factory
+            value = field.default if made is dataclasses.MISSING else made()
+            convert = field.metadata.get("converter") or (lambda value: value)
+            object.__setattr__(module, field.name, convert(value))
     return module
 
 

@@ -42,3 +42,8 @@ def test_a_prior_that_is_no_data_stands_in_and_a_step_is_refused():
         model.curve.size(None)
     with pytest.raises(ej.InputError, match="field function cannot be stored"):
         described(ej.Signal(steps=[Applied()]))
+
+
+def test_a_field_that_a_record_lacks_takes_its_default():
+    for kind in ("pooling", "spline prior"):
+        assert eqx.tree_equal(built({"kind": kind, "fields": {}}), KINDS[kind][0]())
