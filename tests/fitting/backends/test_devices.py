@@ -1,4 +1,4 @@
-"""The device path. There is no accelerator to test on, so its faults are mocked."""
+"""The device path. The suite needs no accelerator, so its faults are mocked."""
 
 import re
 import subprocess
