@@ -71,6 +71,7 @@ def test_without_an_interval_rt_is_the_models_from_incidence(fit):
         assert bare.summary(model).rt[0] == pytest.approx(float(inverted), abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_uncertain_lag_or_interval_is_a_parameter_and_widens_the_bands(fit):
     def width(fit):
         bands = ej.invert(fit).rt.sel(region="a").to_pandas()

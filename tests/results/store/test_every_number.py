@@ -13,6 +13,7 @@ from tests.results.store.every_number import everything
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize("folder", sorted(FIXTURES.glob("format-*")), ids=lambda path: path.name)
 def test_every_number_is_what_the_release_that_stored_it_gave(folder, tmp_path):
