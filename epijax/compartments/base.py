@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from epijax.errors import EpijaxWarning, InputError
+from epijax.parts import traced
 
 #: Shares of the population, by compartment.
 State = dict[str, Array]
@@ -202,7 +203,7 @@ def as_arrays(tree: Any) -> Any:
 
 def concrete(name: str, value: Rate) -> np.ndarray | None:
     """The values to check: none of a tracer, and the far tails of a distribution."""
-    if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value)):
+    if traced(value):
         return None
     if is_distribution(value):
         return _quantiles(value, [1e-4, 1 - 1e-4])

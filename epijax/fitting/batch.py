@@ -154,11 +154,14 @@ def fit_with(
     model = settings.model_for(counts.signals)
     result = Fit({}, settings, counts.source, counts.simulated, counts.digest(), model)
     # Under keywords, each region's own signals say what is fitted.
-    model_of = cache(lambda signals: settings.model_for(signals))
-    if settings.pool:
-        families = pooled_jobs(counts, model_of)
-    else:
-        families = [[Job(one, model_of((*one.signals,)))] for one in counts.values()]
+    model_of = cache(settings.model_for)
+
+    def job_of(one: RegionCounts) -> Job:
+        return Job(one, model_of(tuple(one.signals)))
+
+    families = (
+        pooled_jobs(counts, job_of) if settings.pool else [[job_of(one)] for one in counts.values()]
+    )
     planned = {job.name: job for family in families for job in family}
     found: dict[str, RegionFit] = {}
     with ExitStack() as stack:
@@ -169,7 +172,7 @@ def fit_with(
         if out is not None:
             mark = Fingerprints(settings, model)
             marks = {name: mark(job.counts, job.depends_on) for name, job in planned.items()}
-            store = Store.begin(stack.enter_context(claim(out)), marks, result._about())
+            store = Store.begin(stack.enter_context(claim(out)), marks, settings, result._about())
         todo = {name for name in planned if store is None or not store.reusable(name)}
         locally = partial(_finished, devices=devices, threads=threads)
         jobs = (job for family in families for job in ready(family, todo, settings, locally))

@@ -96,7 +96,7 @@ class Fit(Mapping[str, RegionFit]):
             mark = Fingerprints(self.settings, self.model)
             marks = {name: mark(region.counts) for name, region in self._regions.items()}
         with claim(folder) as claimed:
-            store = Store.begin(claimed, marks, self._about())
+            store = Store.begin(claimed, marks, self.settings, self._about())
             for region in self._regions.values():
                 store.add(region)
             store.finish()

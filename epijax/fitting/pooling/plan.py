@@ -10,17 +10,12 @@ from epijax.fitting.job import Job
 from epijax.fitting.pooling.first_stage import Run, borrowings
 from epijax.fitting.pooling.groups import groups_of
 from epijax.fitting.problem import Problem
-from epijax.model import Model
 from epijax.observations.screening import TooFewCountsError
 from epijax.results.settings import Settings
 
 
-def pooled_jobs(counts: Counts, model_of: Callable[[tuple[str, ...]], Model]) -> list[list[Job]]:
+def pooled_jobs(counts: Counts, job: Callable[[RegionCounts], Job]) -> list[list[Job]]:
     """By family: a group's row and its members, or one region that is in no group."""
-
-    def job(one: RegionCounts) -> Job:
-        return Job(one, model_of((*one.signals,)))
-
     (groups, alone), families = groups_of(counts), []
     for group in groups:
         row, digest = replace(job(group.total), group=group.name, is_group=True), group.digest()

@@ -24,7 +24,6 @@ from epijax.forecasts.members.history import History
 from epijax.forecasts.weeks import so_far, still_due, usual_lag
 from epijax.model.observer import Observer
 from epijax.noise import Noise, Reports
-from epijax.noise.switching import transition_of
 from epijax.results import RegionFit
 from epijax.results.predictive import has_closed_form, replicate
 
@@ -51,7 +50,7 @@ def coming_reports(
     fitted_to = observations.start + observations.bounds[1][-1] * DAY
     length = int((region.dates <= fitted_to).sum())
     events = _events(region, length)
-    present, dynamics = _present(region, history, events, length), Dynamics()
+    present, dynamics = _present(region, history, events, length, fitted_to), Dynamics()
     reported = so_far(counts, origin)
 
     # Where Saturdays have no report, a week's reports cover days that end that much earlier.
@@ -107,12 +106,13 @@ def _stepped(
 
 
 def _present(
-    region: RegionFit, history: History, events: Float[np.ndarray, "draw past"], length: int
+    region: RegionFit,
+    history: History,
+    events: Float[np.ndarray, "draw past"],
+    length: int,
+    end: np.datetime64,
 ) -> Present:
-    end, seen = (
-        region.dates.values[length - 1].astype("M8[D]"),
-        _stepped(region, events, length, events, 0),
-    )
+    seen = _stepped(region, events, length, events, 0)
     logs, seen = (np.log(np.maximum(values, 1e-30)) for values in (events, seen))
     whole = min(max(length // 7, 1), _MISFIT_WEEKS)
     fitted = np.exp(np.median(seen, axis=0)).reshape(-1, 7).sum(axis=1)[-whole:]
@@ -121,7 +121,7 @@ def _present(
     misfit = np.log((ordinary + _CUSHION) / (fitted + _CUSHION))
     misfit = misfit[np.isfinite(misfit)]
     recent = logs[np.arange(PATHS) % len(logs), -min(length, LOOKBACK + 1) :]
-    beneath = np.exp(np.median(logs, axis=0))[-7:].sum() / fitted[-1]
+    beneath = np.exp(np.median(logs[:, -7:], axis=0)).sum() / fitted[-1]
     usual = _usual(history.counts.before, weekly, fitted) + math.log(beneath)
     return Present(recent, misfit if len(misfit) else np.zeros(1), usual)
 
@@ -168,7 +168,7 @@ def _weekly(
         return drawn @ in_week[starts]
     padded = np.pad(daily, ((0, 0), (0, size - len(report))))
     mean, by_regime = in_chunks(_moments, (noises, padded), _CHUNK, reports)
-    thresholds, regime = np.cumsum(transition_of(noises), axis=-1)[..., :-1], np.zeros(PATHS, int)
+    thresholds, regime = np.cumsum(noises.transition, axis=-1)[..., :-1], np.zeros(PATHS, int)
     variance = np.empty((PATHS, len(span)))
     for index in range(len(span)):
         regime = (thresholds[paths, regime] < rng.uniform(size=(PATHS, 1))).sum(axis=1)

@@ -129,9 +129,11 @@ class Store(Mapping[str, RegionFit]):
         return store
 
     @classmethod
-    def begin(cls, folder: Path, fingerprints: dict[str, str], about: dict[str, Any]) -> "Store":
+    def begin(
+        cls, folder: Path, fingerprints: dict[str, str], settings: Settings, about: dict[str, Any]
+    ) -> "Store":
         """Start or resume a run in a claimed folder, setting aside what no longer matches."""
-        store = cls(folder, fingerprints, Settings.restore(about["settings"]))
+        store = cls(folder, fingerprints, settings)
         old = read_manifest(folder) or {}
         # A folder of tables alone lists no regions, but says which fit they came from.
         same = all(old.get(key, about[key]) == about[key] for key in ("input_digest", "settings"))

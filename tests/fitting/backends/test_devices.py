@@ -157,7 +157,7 @@ def test_every_call_lowers_for_cuda_with_no_callback(x64, case, parallel):
     counts, settings = case()
     family = [Job(one, settings.model_for(counts.signals)) for one in counts.values()]
     if settings.pool:
-        (family,) = pooled_jobs(counts, settings.model_for)
+        (family,) = pooled_jobs(counts, lambda one: Job(one, family[0].model))
     *_, job = ready(family, counts.regions, settings, partial(map, run_here))
     assert bool(job.borrowing) == settings.pool
     region = calls_of(region_procedure(job, settings), calls := {})
