@@ -77,7 +77,7 @@ from .report.cross_section import cross_section as cross_section
 from .report.outputs import write_outputs as write_outputs
 from .results import Fit as Fit, RegionFit as RegionFit, load as load
 from .scenarios.all_regions import invert as invert, simulate as simulate
-from .scenarios.one_draw.inversion import (
+from .scenarios.one_draw.from_curve import (
     invert_curve as invert_curve,
     simulate_curve as simulate_curve,
 )

@@ -57,7 +57,7 @@ class BuiltRegion:
         ]
         leads = [round(self.lags[name].mean) if self.lags else 0 for name in self.shares]
         plain = not (self.lags or self.generation_interval)
-        return SimpleNamespace(observed=observed, leads=leads, is_plain=plain)
+        return SimpleNamespace(observed=observed, leads=leads, is_plain=plain, curves=self.curves)
 
     def set_aside(self, signal):
         lumps = pd.Series(self.lumps if signal == self.signal else {}, dtype=float)

@@ -56,6 +56,11 @@ class Posterior(eqx.Module):
         return [name for name, _ in self.steps]
 
     @property
+    def is_deaths(self) -> bool:
+        """Whether the curve is deaths themselves, as an inversion takes any bare curve to be."""
+        return self.steps == (("deaths", ()),) and "deaths.lag" not in self.parts
+
+    @property
     def window(self) -> Window:
         return self.observations.window
 

@@ -145,7 +145,7 @@ class RegionFit:
 
         With lags they are the infections that go on to be reported as the main signal.
         """
-        return self._draws.curves(draws)
+        return self._draws.underlying(draws)
 
     def observers(self, draws: int | None = None) -> Observer:
         """The lags, steps, shares and generation interval that go with each of `curves(draws)`."""

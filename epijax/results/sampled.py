@@ -14,6 +14,7 @@ from epijax.curves import Curve, Scaled, Spline
 from epijax.model import Model
 from epijax.model.observer import Observer
 from epijax.model.posterior import Posterior
+from epijax.model.underlying import Underlying
 from epijax.noise import Noise
 from epijax.observations.screened import Screened, padded_days
 from epijax.observations.support import supported_days
@@ -127,12 +128,24 @@ class Sampled:
         others = thin((self.noises, self.parameters), draws)
         return predict((self._padded_curves(draws), *others), self.posterior)
 
-    def curves(self, draws: int | None) -> Curve:
+    def curves(self, draws: int | None) -> Scaled:
         curves = self._padded_curves(draws)
         count = len(jax.tree.leaves(curves)[0])
         if not self.is_plain:
             curves = self.posterior.infections(curves, thin(self.parameters, draws))
         return Scaled(curves, np.full(count, self.level))
+
+    def underlying(self, draws: int | None) -> Curve:
+        """The `curves`, each with its way to the signals unless it is deaths."""
+        curves = self.curves(draws)
+        if self.posterior.is_deaths:
+            return curves
+        by_signal = (
+            {name: np.full(len(curves.factor), value) for name, value in values.items()}
+            for values in (leads_of(self.model), {one.signal: one.before for one in self.observed})
+        )
+        signals = tuple(self.model.signals)
+        return Underlying(curves.curve, curves.factor, self.observers(draws), *by_signal, signals)  # type: ignore[call-arg]
 
     def observers(self, draws: int | None) -> Observer:
         rows = thin((self.parameters, self.growth_today), draws)

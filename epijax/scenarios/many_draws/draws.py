@@ -79,7 +79,7 @@ def tabulating(
     """
     if draws is not None:
         check_whole("draws", draws, 1)
-    curves = region.curves(draws)
+    curves = region._draws.curves(draws)
     observers = Observer({}, {}, None) if region._draws.is_plain else region.observers(draws)
     total = len(next(filter(eqx.is_array, jax.tree.leaves(curves))))
     drawn = curves, observers, rates_per_draw(model, total)

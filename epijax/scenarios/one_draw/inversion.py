@@ -9,16 +9,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.compartments import CompartmentModel, Constant, Scenario, Trajectory, solve
-from epijax.compartments.base import State, require_compartments
-from epijax.curves import Curve
+from epijax.compartments.base import State
 from epijax.errors import InputError
-from epijax.scenarios.one_draw.tabulated import (
-    STENCIL,
-    Tabulated,
-    interpolate,
-    tabulate,
-    whole_days,
-)
+from epijax.scenarios.one_draw.tabulated import Tabulated, interpolate, whole_days
 
 # Rounding alone can leave the recovered a hair below zero.
 ROUNDING = {"recovered": -1e-15}
@@ -145,50 +138,6 @@ def join(before: Any, after: Any, until: Int[ArrayLike, ""], days: int) -> Any:
     return jax.tree.map(splice, before, after)
 
 
-def invert_curve(
-    curve: Curve,
-    model: CompartmentModel,
-    days: int,
-    *,
-    population: Float[ArrayLike, ""],
-    deaths_before: Float[ArrayLike, ""] = 0.0,
-) -> Trajectory:
-    """The epidemic that gives this curve of deaths, at t = 0, 1, ..., `days` − 1.
-
-    Nothing is clipped. `ok` is false if the susceptible or the infected fall below zero.
-    """
-    _require_days(days)
-    table = tabulate(curve, require_compartments(model).order, days, days - 1)
-    return invert_tabulated(table, model, population, deaths_before).path
-
-
-def simulate_curve(
-    curve: Curve,
-    model: CompartmentModel,
-    scenario: Scenario | float,
-    days: int,
-    *,
-    population: Float[ArrayLike, ""],
-    deaths_before: Float[ArrayLike, ""] = 0.0,
-    horizon: int = 120,
-    delay: Float[ArrayLike, ""] = 0.0,
-    substeps: int = 2,
-) -> Trajectory:
-    """`days` + `horizon` days from t = 0: the inverted β/γ, then the scenario, both delayed.
-
-    With no delay, the first `days` days return the curve itself.
-    """
-    _require_days(days)
-    last, total = days - 1, days + horizon
-    timing = Timing(last, last, last + horizon, delay, substeps)
-    table = tabulate(curve, require_compartments(model).order, total, last)
-    past = invert_tabulated(table, model, population, deaths_before)
-    before = replay(past, model, timing)
-    ahead = anchor(checked_scenario(scenario), past.path, model, timing)
-    after = carry_on(before.state_at(-1), model, ahead, total, timing)
-    return join(before, after, timing.until, total)
-
-
 def checked_scenario(scenario: Any) -> Scenario:
     """A number, traced or not, is a constant β/γ."""
     if isinstance(scenario, numbers.Real):
@@ -198,8 +147,3 @@ def checked_scenario(scenario: Any) -> Scenario:
     if not isinstance(scenario, Scenario):
         raise InputError(f"Expected a scenario, such as ej.Constant(1.3), not {scenario!r}.")
     return scenario
-
-
-def _require_days(days: int) -> None:
-    if days < STENCIL:
-        raise InputError(f"days must be at least {STENCIL}, not {days}.")

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 from epijax.compartments import SEIHR, SEIR, SIHR, SIR, CompartmentModel, Constant
 from epijax.curves import WeibullMixture
-from epijax.scenarios.one_draw.inversion import invert_curve, simulate_curve
+from epijax.scenarios.one_draw.from_curve import invert_curve, simulate_curve
 
 CURVE = WeibullMixture(*np.array([[3000, 2500], [40, 110], [3.5, 4], [-8, -5]]))
 PEOPLE = {"population": 8e6, "deaths_before": 25.0}

@@ -1,0 +1,135 @@
+"""`invert_curve` and `simulate_curve`: one curve's epidemic, for a researcher's own graph."""
+
+import warnings
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
+
+from epijax.compartments import CompartmentModel, Scenario, Trajectory
+from epijax.compartments.base import require, require_compartments
+from epijax.curves import Curve
+from epijax.errors import EpijaxWarning, InputError
+from epijax.model.observer import Observer
+from epijax.model.underlying import Underlying
+from epijax.scenarios.one_draw.epidemic import Epidemic, Variables
+from epijax.scenarios.one_draw.inversion import Timing, anchor, checked_scenario, join
+from epijax.scenarios.one_draw.ledger import Ledger
+from epijax.scenarios.one_draw.tabulated import STENCIL, tabulate
+from epijax.scenarios.subject import DEATHS, Subject
+
+_SUBSTEPS = 2
+
+
+def invert_curve(
+    curve: Curve,
+    model: CompartmentModel,
+    days: int,
+    *,
+    population: Float[ArrayLike, ""],
+    deaths_before: Float[ArrayLike, ""] = 0.0,
+    last: Int[ArrayLike, ""] | None = None,
+) -> Trajectory:
+    """The epidemic that gives this curve, at t = 0, 1, ..., `days` − 1.
+
+    A curve from a fit knows whether it is infections or another signal; any other is deaths.
+    Nothing is clipped. `ok` is false if the susceptible or the infected fall below zero.
+
+    Args:
+        deaths_before: the main signal's count before its first fitted report.
+        last: the last fitted day, if regions of several lengths share a graph. Later days repeat
+            it.
+    """
+    epidemic = _epidemic(curve, model, days, 0, last, population, deaths_before)
+    last = epidemic.ledger.last
+    estimates = epidemic.invert(Timing(last, last, last, 0.0, _SUBSTEPS)).estimates
+    return _trajectory(epidemic, estimates.variables, last, estimates.ok)
+
+
+def simulate_curve(
+    curve: Curve,
+    model: CompartmentModel,
+    scenario: Scenario | float,
+    days: int,
+    *,
+    population: Float[ArrayLike, ""],
+    deaths_before: Float[ArrayLike, ""] = 0.0,
+    horizon: int = 120,
+    delay: Float[ArrayLike, ""] = 0.0,
+    substeps: int = _SUBSTEPS,
+    last: Int[ArrayLike, ""] | None = None,
+) -> Trajectory:
+    """`days` + `horizon` days from t = 0: the inverted β/γ, then the scenario, both delayed.
+
+    With no delay, the first `days` days are those of `invert_curve`. With `last`, the scenario
+    runs for `horizon` days from that day, and later days repeat its end.
+    """
+    epidemic = _epidemic(curve, model, days, horizon, last, population, deaths_before)
+    last, total = epidemic.ledger.last, days + horizon
+    timing = Timing(last, last, last + horizon, delay, substeps)
+    inverted = epidemic.invert(timing)
+    before = epidemic.earlier(inverted, timing)
+    ahead = anchor(checked_scenario(scenario), inverted.path, epidemic.model, timing)
+    after = epidemic.later(before, inverted.scale, ahead, total, timing)
+    variables = join(before.variables, after.variables, timing.until, total)
+    return _trajectory(epidemic, variables, timing.end, before.ok & after.ok)
+
+
+def _epidemic(
+    curve: Curve,
+    model: CompartmentModel,
+    days: int,
+    horizon: int,
+    last: Int[ArrayLike, ""] | None,
+    population: Float[ArrayLike, ""],
+    before: Float[ArrayLike, ""],
+) -> Epidemic:
+    require_compartments(model)
+    if days < STENCIL:
+        raise InputError(f"days must be at least {STENCIL}, not {days}.")
+    last = days - 1 if last is None else last
+    rule = f"a day from {STENCIL - 1} to {days - 1}"
+    require("last", last, rule, lambda day: (day >= STENCIL - 1) & (day < days))
+    subject, observer, first, earlier = Subject(), Observer({}, {}, None), {DEATHS: 0}, {}
+    if isinstance(curve, Underlying) and _has_own_scale(curve, model):
+        subject, observer = Subject(curve.signals, bool(curve.observer.lags)), curve.observer
+        first, earlier = curve.opening, curve.before  # type: ignore[assignment]
+    aside = dict.fromkeys(subject.signals, np.zeros(days + horizon))
+    ledger = Ledger(subject, last, last, population, first, earlier | {subject.main: before}, aside)
+    return Epidemic(tabulate(curve, model.order, days + horizon, last), observer, model, ledger)
+
+
+def _has_own_scale(curve: Underlying, model: CompartmentModel) -> bool:
+    """False where the counts must stand in for deaths."""
+    if DEATHS in curve.signals or getattr(model, "ascertainment", None) is not None:
+        return True
+    main, lagged = curve.signals[0], bool(curve.observer.lags)
+    taken = "every infection is taken as reported" if lagged else "they are taken as deaths"
+    warnings.warn(
+        f"Counts of {main} do not say how many were infected, so {taken}. Fit deaths too, or give "
+        f"the model an ascertainment, the share of infections reported as {main}.",
+        EpijaxWarning,
+        stacklevel=4,
+    )
+    return lagged
+
+
+def _trajectory(
+    epidemic: Epidemic, variables: Variables, end: Int[ArrayLike, ""], ok: Bool[Array, ""]
+) -> Trajectory:
+    model, population = epidemic.model, epidemic.ledger.population
+    day = jnp.minimum(jnp.arange(len(variables["rt"])), end)
+    variables = {name: values[day] for name, values in variables.items()}
+    state = {name: variables[name] for name in model.compartments}
+    if DEATHS in epidemic.subject.signals:
+        daily = variables["daily_deaths"] / population
+    else:
+        daily = model.daily_deaths(state)
+    if DEATHS in epidemic.observer.changed:
+        # Deaths come after their own lag, and not the model's. Until then they count as removed.
+        dead = variables["cumulative_deaths"] / population
+        if "recovered" in state:
+            state["recovered"] += state["dead"] - dead
+        state["dead"] = dead
+    rates = (variables[name] for name in ("growth_rate", "rt", "transmission"))
+    return Trajectory(state, daily, *rates, ok)  # type: ignore[call-arg]
