@@ -1,84 +1,70 @@
-"""Simulation-based calibration: do 90% bands of Rt hold the truth 90% of the time?
+"""Simulation-based calibration (Talts et al.): do 90% bands hold the truth 90% of the time?
 
-Each series is a curve and a noise drawn from the priors, and then fitted
-as a user's data would be. Curves that leave the range of real epidemics are drawn again.
+Each series is a draw from the model's prior as it is, with none thrown away, and is sampled under
+that same prior. Draws that did not converge count too.
 """
 
+import argparse
+
 import jax
+import jax.numpy as jnp
 import numpy as np
-from common import parser, row, table
+from common import row, table
+from scipy import stats
 
 import epijax as ej
-from epijax.curves import SplinePrior, WeibullPrior, Window
-from epijax.data import Counts, RegionCounts
-from epijax.noise import NegativeBinomialPrior, Reports
+from epijax.curves import SplinePrior, WeibullPrior
 
-DAYS = 112
-WINDOW = Window(float(DAYS), 50.0, DAYS)
+LEVEL, BINS = 100.0, 10
 
 
-def weibull(rng):
-    prior = WeibullPrior(int(rng.integers(1, 3)), slots=2)
-    return prior.curve(rng.normal(size=prior.size(WINDOW)), WINDOW)
+def models():
+    interval, deaths = ej.Lag.gamma(5, 2), {"deaths": ej.Signal()}
+    lagged = {
+        "cases": ej.Signal(ej.Lag.gamma(7, 3, mean_sd=1)),
+        "deaths": ej.Signal(ej.Lag.gamma(18, 7), drift=ej.Drift(ratio=0.02, ratio_sd=0.5)),
+    }
+    return {
+        "weibull": ej.Model(WeibullPrior(2), deaths, interval),
+        "spline": ej.Model(SplinePrior(), deaths, interval),
+        "lags": ej.Model(ej.Infections(), lagged, interval),
+    }
 
 
-@jax.jit
-def _spline(key):
-    return SplinePrior().curve(SplinePrior().sample(WINDOW, key=key), WINDOW)
+def ranks(model, days, key):
+    """The share of the posterior that lies below the truth, for growth by day and for the noise."""
+    prior_key, posterior_key = jax.random.split(key)
+    truth, reports = model.sample_prior(days, level=LEVEL, key=prior_key)
+    draws = model.sample_posterior(reports, key=posterior_key, draws=250, level=LEVEL)
 
+    def judged(draw):
+        noise = draw.parameters[f"{model.main}.noise.variation"]
+        return jnp.concatenate([draw.growth_rate, noise[..., None]], axis=-1)
 
-def spline(rng):
-    return _spline(jax.random.key(rng.integers(2**32)))
-
-
-@jax.jit
-def _report(daily, z, key):
-    reports = Reports(np.zeros(DAYS), np.ones(DAYS), np.arange(DAYS), 0)
-    return NegativeBinomialPrior().noise(z, 0.0).sample(daily, reports, key=key)
-
-
-def simulate(draw_curve, count, rng):
-    dates = np.datetime64("2020-03-02") + np.arange(DAYS)
-    series, growth = {}, {}
-    while len(series) < count:
-        curve = draw_curve(rng)
-        daily = np.asarray(curve.daily(DAYS))
-        if 5 < daily.mean() < 5000 and daily.min() > 0.01:
-            name = f"series {len(series)}"
-            z, key = rng.normal(size=NegativeBinomialPrior().size), jax.random.key(len(series))
-            deaths = np.asarray(_report(daily, z, key))
-            series[name] = RegionCounts(name, dates, dates, deaths, before=1e4)
-            growth[name] = np.asarray(curve.growth(np.arange(DAYS)))
-    return Counts(series, simulated=True), growth
-
-
-@jax.jit
-def _growth(curves):
-    return jax.vmap(lambda curve: curve.growth(np.arange(DAYS)))(curves)
+    return (judged(draws) < judged(truth)).mean(axis=(0, 1)), draws.rhat
 
 
 def main():
-    options = parser(__doc__)
-    options.add_argument("curves", nargs="*", default=["spline", "weibull"])
-    options.add_argument("--series", type=int, default=200)
-    options.add_argument("--workers", type=int)
+    options = argparse.ArgumentParser(description=__doc__)
+    options.add_argument("models", nargs="*", default=list(models()))
+    options.add_argument("--series", type=int, default=300)
+    options.add_argument("--days", type=int, default=84)
     options.add_argument("--seed", type=int, default=1)
     arguments = options.parse_args()
     jax.config.update("jax_enable_x64", True)
-    table("curve", "series", "converged", "covered: all days", "first day", "last day")
-    for draw_curve in (f for f in (spline, weibull) if f.__name__ in arguments.curves):
-        rng = np.random.default_rng(arguments.seed)
-        counts, truth = simulate(draw_curve, arguments.series, rng)
-        fit = ej.fit(counts, curve=draw_curve.__name__, workers=arguments.workers)
-        covered = []
-        for name in fit.fitted:
-            # Rt is linear in growth, so their bands cover together.
-            low, high = np.quantile(_growth(fit[name].curves(1000)), [0.05, 0.95], axis=0)
-            covered.append((low <= truth[name]) & (truth[name] <= high))
-        shares = np.mean(covered, axis=0)
-        converged = sum(region.status == "ok" for region in fit.values())
-        cells = (f"{share:.1%}" for share in (shares.mean(), shares[0], shares[-1]))
-        row(draw_curve.__name__, len(covered), converged, *cells)
+    covered = "growth covered: all days", "first day", "last day", "noise covered"
+    table("model", "series", "R-hat under 1.05", *covered, "p, even ranks on the last day")
+    for name in arguments.models:
+        model, keys = (
+            models()[name],
+            jax.random.split(jax.random.key(arguments.seed), arguments.series),
+        )
+        one = jax.jit(lambda key, model=model: ranks(model, arguments.days, key))
+        found, rhat = map(np.array, zip(*map(one, keys), strict=True))
+        inside = np.mean((found >= 0.05) & (found <= 0.95), axis=0)
+        shares = np.mean(rhat < 1.05), inside[:-1].mean(), inside[0], inside[-2], inside[-1]
+        even = stats.chisquare(np.histogram(found[:, -2], BINS, (0, 1))[0]).pvalue
+        row(name, len(found), *(f"{share:.1%}" for share in shares), f"{even:.2f}")
 
 
 if __name__ == "__main__":

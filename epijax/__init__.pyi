@@ -42,6 +42,7 @@ from .fitting.numpyro_export import (
     prior_predictive as prior_predictive,
     sample_curve as sample_curve,
 )
+from .fitting.observing import observe as observe
 from .forecasts.backtests import Backtest as Backtest, backtest as backtest
 from .forecasts.nowcasts import nowcast as nowcast
 from .forecasts.quantile_table import forecast as forecast
@@ -58,6 +59,7 @@ from .model import (
     Drift as Drift,
     Infections as Infections,
     Model as Model,
+    Observations as Observations,
     Pooling as Pooling,
     Signal as Signal,
     Step as Step,

@@ -40,6 +40,11 @@ def traced(*values: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
+def library(*values: Any) -> Any:
+    """JAX's NumPy under a trace; and otherwise NumPy itself, which has nothing to compile."""
+    return jnp if traced(*values) else np
+
+
 def scale(default: float | None, rule: str = "above 0") -> Any:
     """A prior's setting. As a float array, it has a slope and is not compiled into a graph."""
 

@@ -54,7 +54,11 @@ class CurvePrior(Part):
     def starts(
         self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
     ) -> Float[np.ndarray, "start size"]:
-        """Where to start the search for the mode, given a rough smooth of daily counts."""
+        """Where to start the search for the mode, given a rough smooth of daily counts.
+
+        In a model's pure functions `window` and `rough` are traced. An override that needs NumPy's
+        arrays then gives way to this one.
+        """
         points = rng.normal(size=(16, self.size(window)))
         points[0] = 0
         return points

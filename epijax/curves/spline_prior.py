@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from epijax.curves.prior import CurvePrior
 from epijax.curves.spline import Spline, coefficient_count
-from epijax.parts import Parameters, Scale, Shapes, Window, named, scale, vector
+from epijax.parts import Parameters, Scale, Shapes, Window, library, named, scale, vector
 
 #: The degrees of freedom of every shock.
 TAILS = 4
@@ -59,6 +59,9 @@ class SplinePrior(CurvePrior):
     first_shocks: Scale = scale(0.0, "0 or more")
     #: Of the log of the first day's count, about the window's level.
     level_sd: Scale = scale(3.0)
+    #: Beyond this many times the window's level, growth is turned back. Data have their own mean
+    #: as their level and never get there; without it, a quarter of the draws outgrow humanity.
+    ceiling: Scale = scale(1000.0)
     #: Roughness and memory are those of this many last days, or of all if None. Earlier knots have
     #: the medians, or years of calm would rule out today's change.
     recent_days: int | None = eqx.field(static=True, default=168, kw_only=True)
@@ -94,10 +97,16 @@ class SplinePrior(CurvePrior):
         first_sd = self.first_growth_sd + self.first_shocks * shocks[0]
         return shocks * spacing**0.5, -jnp.expm1(-spacing / memory), first_sd
 
-    def _onward(self, growth: Array, reverting: Array) -> Array:
-        """The growth expected a knot later."""
+    def _onward(
+        self, growth: Array, log: Array, reverting: Array, day: ArrayLike, window: Window
+    ) -> Array:
+        """The growth expected up to the knot of this day, from the last knot's growth and log."""
         weakened = jax.lax.rsqrt(1 + (growth / self.surge) ** 2) ** self.fading
-        return growth * (1 - reverting * weakened)
+        onward, spacing = growth * (1 - reverting * weakened), self.knot_days(window)
+        # The first day's log has its own prior, and a knot past the window is no count of it.
+        excess = jnp.maximum(log + spacing * onward - jnp.log(self.ceiling), 0)
+        excess *= (day > 0) & (day < window.days)  # type: ignore[operator]
+        return onward - excess**2 / (1 + excess) / spacing
 
     def _used(self, window: Window) -> Array:
         """Coefficients past the window are left standard normal, apart from all the others."""
@@ -107,8 +116,8 @@ class SplinePrior(CurvePrior):
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
         own, spacing = named(z, self.parameter_shapes(window)), self.knot_days(window)
         (shocks, reverting, first_sd), logs = self._walk(own, window), own["coefficients"]
-        growth = jnp.diff(logs) / spacing
-        innovations = growth[1:] - self._onward(growth[:-1], reverting)
+        growth, days = jnp.diff(logs) / spacing, np.arange(len(logs) - 2) * spacing
+        innovations = growth[1:] - self._onward(growth[:-1], logs[1:-1], reverting, days, window)
         fresh = innovations - self.momentum * jnp.pad(innovations[:-1], (1, 0))
         steps = heavy_tailed(fresh / shocks) - jnp.log(shocks * spacing)
         return (
@@ -125,31 +134,33 @@ class SplinePrior(CurvePrior):
         (shocks, reverting, first_sd), normals = self._walk(own, window), own["coefficients"]
         shocks *= jax.random.t(shock_key, TAILS, shocks.shape)
 
-        def step(before: tuple[Array, Array], knot: tuple) -> tuple[tuple[Array, Array], Array]:
-            shock, reverting = knot
-            innovation = self.momentum * before[1] + shock
-            growth = self._onward(before[0], reverting) + innovation
-            return (growth, innovation), growth
+        spacing, opening = self.knot_days(window), self.level_sd * normals[1]
 
-        knots = shocks, jnp.broadcast_to(reverting, shocks.shape)
+        def step(before: tuple[Array, ...], knot: tuple) -> tuple[tuple[Array, ...], Array]:
+            (growth, log, innovation), (shock, reverting, day) = before, knot
+            innovation = self.momentum * innovation + shock
+            growth = self._onward(growth, log, reverting, day, window) + innovation
+            return (growth, jnp.where(day, log + spacing * growth, opening), innovation), growth
+
+        knots = shocks, jnp.broadcast_to(reverting, shocks.shape), np.arange(len(shocks)) * spacing
         first = self.first_growth + first_sd * normals[0]
-        growth = jnp.append(first, jax.lax.scan(step, (first, 0 * first), knots)[1])
-        path = jnp.append(0.0, jnp.cumsum(self.knot_days(window) * growth))
-        path += self.level_sd * normals[1] - path[2]
+        growth = jnp.append(first, jax.lax.scan(step, (first, opening, 0 * first), knots)[1])
+        path = jnp.append(0.0, jnp.cumsum(spacing * growth))
+        path += opening - path[2]
         logs = jnp.append(path[:2], jnp.where(self._used(window), path[2:], normals[2:]))
         return vector(own | {"coefficients": logs}, shapes)
 
     def starts(
         self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator
     ) -> Float[np.ndarray, "start size"]:
-        spacing = self.knot_days(window)
-        centres = (np.arange(self.size(window) - 2) - 2) * spacing
-        logs = np.interp(centres, np.arange(len(rough)), np.log(rough / window.level))
-        logs[coefficient_count(len(rough), spacing) :] = 0
+        xp, spacing = library(window, rough), self.knot_days(window)
+        centres = (np.arange(self.size(window) - 2.0) - 2) * spacing
+        logs = xp.interp(centres, np.arange(float(len(rough))), xp.log(rough / window.level))
+        logs *= centres - 3 * spacing < window.days
         if self.centre is not None:
             # A smooth of few counts is a worse start than the centre itself.
             logs = (logs - self.centre) * (window.level > 2)
-        return np.concatenate([[0.0, 0.0], logs])[None]
+        return xp.pad(logs, (2, 0))[None]
 
     def trim(self, curves: Spline, window: Window) -> Spline:
         used = coefficient_count(int(window.days), curves.spacing)

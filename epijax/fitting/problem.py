@@ -12,6 +12,7 @@ from epijax.curves import CurvePrior
 from epijax.data import RegionCounts
 from epijax.model import Model
 from epijax.model.posterior import Posterior
+from epijax.model.starts import starts
 from epijax.observations.calendar import holidays_in
 from epijax.observations.screened import Screened
 from epijax.observations.screening import Account, Screen, screened
@@ -25,6 +26,19 @@ def seeded(seed: int, counts: np.ndarray, *stream: int) -> np.random.Generator:
     """Seeded by the data, so that neither a region's name nor its neighbours change its numbers."""
     content = hashlib.sha256(counts.astype("<f8").tobytes()).digest()
     return np.random.default_rng([seed, int.from_bytes(content), *stream])
+
+
+def screen_for(
+    counts: RegionCounts, model: Model, settings: Settings, window: tuple[int, int] | None = None
+) -> Screen:
+    return Screen(
+        settings.threshold,
+        model.signals[model.main].noise.as_reported,
+        leads_of(model) if model.lags else {},
+        np.array(settings.exclude, "datetime64[D]").astype(int).reshape(-1, 2).tolist(),
+        holidays_in(counts, settings.holidays),
+        window,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +58,7 @@ class Problem:
         settings: Settings,
         window: tuple[int, int] | None = None,
     ) -> "Problem":
-        exclude = np.array(settings.exclude, "datetime64[D]").astype(int).reshape(-1, 2)
-        screen = Screen(
-            settings.threshold,
-            model.signals[model.main].noise.as_reported,
-            leads_of(model) if model.lags else {},
-            exclude.tolist(),
-            holidays_in(counts, settings.holidays),
-            window,
-        )
-        observed, accounts = screened(counts, screen)
+        observed, accounts = screened(counts, screen_for(counts, model, settings, window))
         return cls(counts, set_from(model, observed), settings, observed, accounts)
 
     @property
@@ -77,21 +82,7 @@ class Problem:
         return posterior_given(self.model, self.observed)
 
     def starts(self, posterior: Posterior) -> Float[np.ndarray, "start size"]:
-        """Where to search for the mode from, by a rough smooth of each signal."""
-        (main, *others), rng, window = self.observed, self.rng("mode"), posterior.window
-        days, leads = np.arange(main.days), {n: lag.mean for n, lag in self.model.lags.items()}
-        rough = np.interp(days + leads.get(main.signal, 0), days, main.rough)
-        curves = posterior.curve_prior.starts(window, rough, rng)
-        views = posterior.named(centre := np.zeros(posterior.size))
-        for name, (mean, _) in posterior.priors.items():
-            views[name][...] = mean
-        for one in others:
-            ratio = one.rough / np.interp(days - leads[one.signal], days, rough)
-            drift = posterior.parts[f"{one.signal}.drift"]
-            views[f"{one.signal}.drift.coefficients"][...] = drift.start(ratio, window)
-        scatter = rng.normal(size=(len(curves), len(centre) - curves.shape[1]))
-        scatter[0] = 0
-        return np.hstack([curves, centre[curves.shape[1] :] + 0.5 * scatter])
+        return starts(posterior, self.rng("mode"))
 
     def mode(self, start: np.ndarray | None = None) -> Procedure[Mode[Posterior]]:
         posterior = self.posterior()

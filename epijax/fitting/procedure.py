@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from epijax.compilation.calls import Procedure, run_here
-from epijax.curves import CurveChoice, SplinePrior, WeibullMixture
+from epijax.curves import CurveChoice, WeibullMixture
 from epijax.curves.weibull import unmasked
 from epijax.data import RegionCounts
 from epijax.data.text import quote
@@ -16,11 +16,7 @@ from epijax.fitting.checks.region import checked
 from epijax.fitting.curve_choice import choose, first_mode
 from epijax.fitting.job import Job
 from epijax.fitting.problem import Problem
-from epijax.model import Drift, Infections
-from epijax.model.completeness import Completeness
-from epijax.model.delay import Delay
 from epijax.model.posterior import Posterior
-from epijax.noise import NegativeBinomialPrior
 from epijax.observations.screening import TooFewCountsError
 from epijax.results.flags import Flag, in_order
 from epijax.results.region_fit import RegionFit
@@ -33,8 +29,6 @@ from epijax.sampling.mode import FitError, Mode
 _STATISTICS = ("lp", "energy", "acceptance_rate", "n_steps", "diverging", "step_size")
 # Gradients for each draw asked for: when the spline is there to fall back on, and when not.
 _TRIAL_BUDGET, FULL_BUDGET = 100, 600
-# The parts for which float32 has been shown to give the same posterior. No subclass is one.
-_FLOAT32 = (SplinePrior, Infections, NegativeBinomialPrior, Delay, Drift, Completeness)
 
 
 def fit_region(job: Job, settings: Settings) -> RegionFit:
@@ -85,14 +79,13 @@ def _sampled(
     settings, choice = problem.settings, problem.model.curve
 
     def draws(mode: Mode[Posterior], budget: int) -> Procedure[Sample]:
-        shown = all(type(part) in _FLOAT32 for part in mode.density.parts.values())
         return sample(
             mode,
             chains=settings.chains,
             draws=settings.draws,
             budget=settings.budget(budget),
             rng=problem.rng("sampling"),
-            precision=settings.precision or ("float32" if shown else "float64"),
+            precision=settings.precision or mode.density.precision,
         )
 
     mode = yield from (first_mode(problem) if start is None else problem.mode(start))

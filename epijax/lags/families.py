@@ -96,3 +96,10 @@ def with_moments(
         chances = chances * xp.exp(xp.minimum(tilt, 30))
         chances /= chances.sum(axis=-1, keepdims=True)
     return chances
+
+
+def unless_fixed(tilted: Any, table: Any, mean: Any) -> Float[Any, "*lags day"]:
+    """No tilt moves a fixed number of days, so its mean is split between the days either side."""
+    gaps = np.arange(table.shape[-1]) - jnp.asarray(mean)[..., None]
+    split = jnp.where((gaps > -1) & (gaps <= 1), 1 - jnp.where(gaps > 0, gaps, -gaps), 0)
+    return jnp.where(table.max(axis=-1, keepdims=True) == 1, split, tilted)

@@ -2,13 +2,10 @@
 
 from typing import Any
 
-import jax.numpy as jnp
-import numpy as np
-
 from epijax.errors import InputError
 from epijax.lags.families import with_moments
 from epijax.lags.lag import Lag
-from epijax.parts import traced
+from epijax.parts import library, traced
 
 
 def from_day_1(lag: Lag) -> Lag:
@@ -23,7 +20,7 @@ def from_day_1(lag: Lag) -> Lag:
                 f"of {chances[0]:.3g}. Start its probabilities with 0, and keep its mean above 1.1 "
                 "days."
             )
-    xp = jnp if traced(lag) else np
+    xp = library(lag)
     later = xp.concatenate([xp.zeros(1), chances[:2].sum(keepdims=True), chances[2:]])
     restored = with_moments(later, lag.mean, None, lag.family)
     return Lag(restored, mean_sd=lag.mean_sd, source=lag.source, family=lag.family)

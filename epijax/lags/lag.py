@@ -113,7 +113,8 @@ class Lag(eqx.Module):
     def probabilities(self) -> Float[ArrayLike, " day"]:
         """Of 0, 1, 2, ... days. Under a trace they may end in zeros."""
         if traced(self._table, self.mean, self.sd):
-            return families.with_moments(self._table, self.mean, self.sd, self.family)
+            tilted = families.with_moments(self._table, self.mean, self.sd, self.family)
+            return families.unless_fixed(tilted, self._table, self.mean)
         table, *wanted = (np.asarray(x, float) for x in (self._table, self.mean, self.sd))
         if self._padded:
             table = table[..., : np.nonzero(table)[-1].max() + 1]

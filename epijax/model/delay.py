@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 from epijax.lags import Lag
 from epijax.lags.lag import is_uncertain
 from epijax.lags.renewal import stretched
-from epijax.parts import Parameters, Part, Shapes, Window, traced
+from epijax.parts import Parameters, Part, Shapes, Window, library
 
 # Beyond this standard deviation of its log, a stretch would run off the end of the table.
 _WIDEST = 0.5
@@ -26,7 +26,7 @@ class Delay(Part):
     @classmethod
     def of(cls, lag: Lag, main: Lag | None = None) -> "Delay":
         """Beside a `main` lag, the parameter is their difference, which has the error of both."""
-        xp: Any = jnp if traced(lag, main) else np
+        xp = library(lag, main)
         # Padded so that most lags share a compiled graph.
         probabilities = xp.pad(given := lag.probabilities, (0, (1 - len(given)) % 32))
         if not (is_uncertain(lag) or (main is not None and is_uncertain(main))):

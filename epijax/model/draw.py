@@ -1,7 +1,7 @@
-"""One draw of a model, as its user sees it."""
+"""What a model's pure functions give."""
 
 import equinox as eqx
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from epijax.curves import Curve
 from epijax.errors import InputError
@@ -23,3 +23,21 @@ class Draw(eqx.Module):
         if self._rt is None:
             raise InputError("Rt needs a generation interval. Give the model one.")
         return self._rt
+
+
+class Best(Draw):
+    """The mode."""
+
+    #: False if the search did not end at one. The derivatives are then not to be trusted.
+    ok: Bool[Array, ""]
+
+
+class Draws(Draw):
+    """Posterior draws: all that a `Draw` has, after two leading axes of chain and draw."""
+
+    #: The worst over the curve, its growth, Rt and the other parts' parameters.
+    rhat: Float[Array, ""]
+    ess: Float[Array, ""]
+    diverging: Bool[Array, "chain draw"]
+    #: Whether these pass the tests that give a fit the status `ok`.
+    ok: Bool[Array, ""]

@@ -5,11 +5,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import stats
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from epijax.curves.spline import Spline, coefficient_count
 from epijax.curves.spline_prior import TAILS, heavy_tailed
-from epijax.parts import Parameters, Part, Scale, Shapes, Window, scale
+from epijax.parts import Parameters, Part, Scale, Shapes, Window, library, scale
 
 
 class Drift(Part):
@@ -43,8 +43,8 @@ class Drift(Part):
         centre = 0.0 if self.ratio is None else jnp.log(self.ratio)
         return Spline(parameters["coefficients"] + centre, self.spacing)
 
-    def start(self, rough: Float[np.ndarray, " day"], window: Window) -> np.ndarray:
+    def start(self, rough: Float[ArrayLike, " day"], window: Window) -> Float[ArrayLike, " knot"]:
         """The coefficients to search from, given a rough ratio."""
-        centres = (np.arange(*self.parameter_shapes(window)["coefficients"]) - 2) * self.spacing
-        logs = np.log(rough / (self.ratio or 1.0))
-        return np.interp(centres, np.arange(len(rough)), logs)
+        xp, (count,) = library(self, rough), self.parameter_shapes(window)["coefficients"]
+        logs = xp.log(rough / (1.0 if self.ratio is None else self.ratio))
+        return xp.interp((np.arange(count) - 2.0) * self.spacing, np.arange(len(logs)) * 1.0, logs)

@@ -2,7 +2,7 @@
 
 import re
 from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,21 +13,26 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from epijax.checks import check_whole
+from epijax.compartments.base import require, with_fields
 from epijax.curves import CurveChoice, CurvePrior, SplinePrior
 from epijax.curves.weibull import masked
 from epijax.errors import InputError
 from epijax.lags import Lag
 from epijax.lags.interval import from_day_1
 from epijax.lags.lag import as_lag
+from epijax.model import inference
 from epijax.model.completeness import Completeness
 from epijax.model.delay import Delay
-from epijax.model.draw import Draw
+from epijax.model.draw import Best, Draw, Draws
 from epijax.model.drift import Drift
 from epijax.model.observations import Observations
 from epijax.model.pooling import Pooling
 from epijax.model.posterior import OWN_PARTS, Posterior
 from epijax.model.signal import Signal, require_kind
-from epijax.parts import Parameters, Part, Scale, traced
+from epijax.noise import CountNoisePrior, NegativeBinomialPrior
+from epijax.parts import Parameters, Part, Scale, library, traced
+
+Given = Observations | Mapping[str, Float[ArrayLike, " day"]]
 
 
 class Model(eqx.Module):
@@ -89,29 +94,75 @@ class Model(eqx.Module):
         `level` is the usual daily count, about which the priors are set.
         """
         blank = np.zeros(check_whole("days", days, 2))
-        posterior = _on_arrays(self, dict.fromkeys(self.signals, blank), level)
+        posterior = _given(self, dict.fromkeys(self.signals, blank), level)
         prior_key, report_key = jax.random.split(key)
         parameters = posterior.sample_prior(key=prior_key)
         return posterior.draw(parameters), posterior.sample_reports(parameters, key=report_key)
 
     def log_density(
+        self, parameters: Parameters, reports: Given, *, level: ArrayLike | None = None
+    ) -> Float[Array, ""]:
+        """The log of prior times likelihood.
+
+        `reports` are one region's `Observations`, or for each signal an array by day from a
+        Monday, with NaN for unobserved. By default the `level` is the main signal's mean.
+        """
+        posterior = _given(self, reports, level)
+        _require_shapes(posterior, parameters)
+        return posterior.log_density(jax.tree.map(jnp.asarray, dict(parameters)))
+
+    def mode(self, reports: Given, *, level: ArrayLike | None = None) -> Best:
+        """The most probable parameters, differentiable in the reports and in the model's leaves.
+
+        A spline's roughness is at the mode of its own marginal, by Laplace's method.
+        """
+        return inference.mode(_alone(self, reports, level))
+
+    def sample_posterior(
         self,
-        parameters: Parameters,
-        reports: Mapping[str, Float[ArrayLike, " day"]],
+        reports: Given,
+        *,
+        key: PRNGKeyArray,
+        draws: int = 500,
+        chains: int = 4,
+        level: ArrayLike | None = None,
+    ) -> Draws:
+        """The first attempt of `fit`'s sampler, as one graph. Where it fails, `ok` is false."""
+        sizes = check_whole("chains", chains, 1), check_whole("draws", draws, 10)
+        return inference.sample(_alone(self, reports, level), key, *sizes)
+
+    def posterior_mean(
+        self,
+        function: Callable[[Draw], Any],
+        draws: Draws,
+        reports: Given,
         *,
         level: ArrayLike | None = None,
-    ) -> Float[Array, ""]:
-        """The log of prior times likelihood. Reports are by day from a Monday; NaN is unobserved.
+    ) -> Any:
+        """The mean of `function` over draws that were sampled from this model and these reports.
 
-        By default the `level` is the main signal's mean.
+        Its derivatives in the model's leaves and in the reports are those of a new fit.
         """
-        posterior = _on_arrays(self, reports, level)
-        given = {name: jnp.shape(value) for name, value in parameters.items()}
-        if given != posterior.shapes:
-            raise InputError(
-                f"The parameters must have the shapes {posterior.shapes}, not {given}."
-            )
-        return posterior.log_density(jax.tree.map(jnp.asarray, dict(parameters)))
+        require_kind("The draws", draws, Draws, "those of sample_posterior")
+        posterior = _alone(self, reports, level)
+        _require_shapes(posterior, draws.parameters, skip=2)
+        return inference.mean(function, posterior, draws.parameters)
+
+
+def with_priors_from(model: Model, observations: Observations) -> Model:
+    """Screened reports set the weekdays' spread, and each drift's first ratio if it has none."""
+    if observations.weekday_spread is None:
+        return model
+    signals, reports = {}, observations.reports
+    for name, signal in model.signals.items():
+        noise, drift, spread = signal.noise, signal.drift, observations.weekday_spread[name]
+        if isinstance(noise, CountNoisePrior):
+            spread = library(noise, spread).minimum(noise.weekday_sd, spread)
+            noise = eqx.tree_at(lambda prior: prior.weekday_sd, noise, spread)
+        if drift is not None and drift.ratio is None:
+            drift = with_fields(drift, {"ratio": reports[name].level / reports[model.main].level})
+        signals[name] = with_fields(signal, {"noise": noise, "drift": drift})
+    return with_fields(model, {"signals": OrderedDict(signals)})
 
 
 def posterior_of(model: Model, observations: Observations) -> Posterior:
@@ -139,18 +190,58 @@ def posterior_of(model: Model, observations: Observations) -> Posterior:
     return Posterior(parts, model.priors, observations, tuple(steps))
 
 
-def _on_arrays(model: Model, reports: Mapping[str, Any], level: ArrayLike | None) -> Posterior:
+def _given(model: Model, reports: Given, level: ArrayLike | None) -> Posterior:
     if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
         raise InputError(
             'A model needs float64: call jax.config.update("jax_enable_x64", True) first.'
         )
-    require_kind("The reports", reports, Mapping, "a mapping from each signal to its days")
-    if reports.keys() != model.signals.keys():
-        raise InputError(f"The model has the signals {list(model.signals)}, not {list(reports)}.")
-    observations = Observations.by_day({name: reports[name] for name in model.signals}, level)
-    posterior = posterior_of(model, observations)
+    wanted = "a mapping from each signal to its days, or what ej.observe makes of counts"
+    require_kind("The reports", reports, Observations | Mapping, wanted)
+    if hasattr(reports, "signals"):
+        raise InputError("These are counts as read. Give ej.observe(counts, model) in their place.")
+    by_signal = reports.reports if isinstance(reports, Observations) else reports
+    if by_signal.keys() != model.signals.keys():
+        raise InputError(f"The model has the signals {list(model.signals)}, not {list(by_signal)}.")
+    if not isinstance(reports, Observations):
+        reports = Observations.by_day({name: reports[name] for name in model.signals})
+    if np.ndim(reports.first_date):
+        raise InputError(
+            "These observations have an axis of regions. Map over it with jax.vmap or "
+            "jax.lax.map, or observe one region: ej.observe(counts[name], model)."
+        )
+    if level is not None:
+        require("level", level, "a daily count above 0", lambda x: x > 0)
+        reports = replace(reports, window=replace(reports.window, level=jnp.asarray(level, float)))
+    posterior = posterior_of(with_priors_from(model, reports), _counted(model, reports))
     posterior.require_standard(model.priors)
     return posterior
+
+
+def _counted(model: Model, observations: Observations) -> Observations:
+    """What cannot be a count is refused, or under a trace makes every result NaN."""
+    reports = dict(observations.reports)
+    for name, one in reports.items():
+        if isinstance(model.signals[name].noise, NegativeBinomialPrior):
+            # A little below 0 serves finite differences.
+            rule = "a count of 0 or more, or NaN if it is unobserved"
+            require(f"Each report of {name}", one.count, rule, lambda x: x > -0.5)
+            reports[name] = replace(one, count=jnp.where(one.count > -0.5, one.count, jnp.nan))
+    return replace(observations, reports=reports)
+
+
+def _alone(model: Model, reports: Given, level: ArrayLike | None) -> Posterior:
+    if model.pooling is not None:
+        raise InputError(
+            "A pooled model needs all of a group's regions at once. Use ej.fit, or leave out the "
+            "pooling."
+        )
+    return _given(model, reports, level)
+
+
+def _require_shapes(posterior: Posterior, parameters: Parameters, skip: int = 0) -> None:
+    given = {name: jnp.shape(value)[skip:] for name, value in parameters.items()}
+    if given != posterior.shapes:
+        raise InputError(f"The parameters must have the shapes {posterior.shapes}, not {given}.")
 
 
 def _checked(signals: Any) -> OrderedDict[str, Signal]:

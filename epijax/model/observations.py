@@ -9,33 +9,54 @@ from jaxtyping import ArrayLike, Float, Int
 
 from epijax.errors import InputError
 from epijax.noise import Reports
-from epijax.parts import Window
+from epijax.parts import Window, library
 
 # 1970-01-05, as arrays with no dates are taken to begin on a Monday.
 _MONDAY = 4
 
 
 class Observations(eqx.Module):
+    """From `ej.observe`, every leaf has a leading axis of regions. Each dict is by signal."""
+
     reports: dict[str, Reports]
     window: Window
     #: Of day 0, in days from 1970-01-01.
     first_date: Int[ArrayLike, ""]
+    #: The day from which reports are fitted, and the count before it.
+    opening: dict[str, Int[ArrayLike, ""]]
+    before: dict[str, Float[ArrayLike, ""]]
+    #: The most that the weekdays' log weights differ from 0. None where nothing was screened.
+    weekday_spread: dict[str, Float[ArrayLike, ""]] | None
+
+    @property
+    def days(self) -> int:
+        """The length of every array by day."""
+        return self.window.padded_days
+
+    @property
+    def last(self) -> Int[ArrayLike, ""]:
+        """The window's last day."""
+        return library(self.window).asarray(self.window.days, int) - 1
 
     @classmethod
     def by_day(
         cls, counts: Mapping[str, Float[ArrayLike, " day"]], level: ArrayLike | None = None
     ) -> "Observations":
-        """NaN is unobserved. The `level` is by default the first signal's mean."""
+        """From a Monday; NaN is unobserved. The `level` is by default the first signal's mean."""
         arrays = {name: jnp.asarray(values, float) for name, values in counts.items()}
         main = next(iter(arrays.values()))
         if main.ndim != 1 or len(main) < 2 or any(x.shape != main.shape for x in arrays.values()):
             shapes = {name: values.shape for name, values in arrays.items()}
-            raise InputError(f"Each signal needs one array, of the same 2 or more days: {shapes}.")
+            raise InputError(
+                f"Each signal needs one array, of the same 2 or more days: {shapes}. For several "
+                "regions, use jax.vmap."
+            )
         days, reports = len(main), {}
         for name, values in arrays.items():
             seen = ~jnp.isnan(values)
             owner = jnp.where(seen, jnp.arange(days), days)
             reports[name] = Reports(jnp.where(seen, values, 0), 1.0 * seen, owner, np.int64(0))
-        if level is None:
-            level = jnp.maximum(jnp.nansum(main), 0.5) / jnp.maximum((~jnp.isnan(main)).sum(), 1)
-        return cls(reports, Window(np.float64(days), level, days), np.int64(_MONDAY))
+        level = next(iter(reports.values())).level if level is None else level
+        opening, before = (dict.fromkeys(arrays, zero) for zero in (np.int64(0), np.float64(0)))
+        window = Window(np.float64(days), level, days)
+        return cls(reports, window, np.int64(_MONDAY), opening, before, None)

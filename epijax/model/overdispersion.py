@@ -3,7 +3,7 @@
 import numpy as np
 
 from epijax.noise import CountNoisePrior, NoisePrior, Reports
-from epijax.parts import Shapes, named, size_of
+from epijax.parts import Shapes, library, named, size_of
 from epijax.sampling.density import Sums
 
 
@@ -13,13 +13,17 @@ def overdispersions(
     """Those two terms at each signal's usual count. They affect the sampler's speed alone."""
     rows, places = [], named(np.arange(size_of(shapes)), shapes)
     for signal, prior in noises.items():
-        if not (isinstance(prior, CountNoisePrior) and prior.dispersion_sd * prior.variation_sd):
+        if not isinstance(prior, CountNoisePrior):
             continue
-        count, span = np.asarray(reports[signal].count), np.asarray(reports[signal].span)
-        usual = np.median(np.maximum(count, 0.5)[span > 0] / span[span > 0])
-        pair = [places[f"{signal}.noise.{name}"] for name in ("dispersion", "variation")]
-        slopes, raising = np.zeros((2, size_of(shapes)))
-        slopes[pair] = -prior.dispersion_sd, 2 * prior.variation_sd
-        raising[pair] = 1 / np.abs(slopes[pair])
-        rows.append((np.log(prior.variation**2 * usual / prior.dispersion), slopes, raising))
-    return Sums(*map(np.array, zip(*rows, strict=True))) if rows else None
+        xp, (count, span) = library(prior, reports), (reports[signal].count, reports[signal].span)
+        daily = xp.where(span > 0, xp.maximum(count, 0.5) / xp.maximum(span, 1), np.nan)
+        usual = xp.nan_to_num(xp.nanmedian(daily), nan=1.0)
+        names = (f"{signal}.noise.{name}" for name in ("dispersion", "variation"))
+        pair = np.equal.outer([places[name] for name in names], np.arange(size_of(shapes)))
+        slopes = xp.stack([-prior.dispersion_sd, 2 * prior.variation_sd])
+        # A term that is fixed makes no ridge.
+        free = (slopes != 0).all()
+        raising = free / xp.where(free, xp.abs(slopes), 1)
+        offset = xp.log(prior.variation**2 * usual / prior.dispersion)
+        rows.append((offset, slopes @ pair, raising @ pair))
+    return Sums(*map(xp.stack, zip(*rows, strict=True))) if rows else None

@@ -11,21 +11,27 @@ import numpy as np
 from jax.scipy import stats
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from epijax.curves import Curve, CurvePrior
+from epijax.curves import Curve, CurvePrior, SplinePrior
 from epijax.curves.base import Shifted
 from epijax.errors import InputError
+from epijax.model.completeness import Completeness
+from epijax.model.delay import Delay
 from epijax.model.draw import Draw
 from epijax.model.drift import Drift
+from epijax.model.infections import Infections
 from epijax.model.observations import Observations
 from epijax.model.observer import Observer
 from epijax.model.overdispersion import overdispersions
 from epijax.model.rt import floored
-from epijax.noise import Noise, NoisePrior
+from epijax.model.underlying import Underlying
+from epijax.noise import NegativeBinomialPrior, Noise, NoisePrior
 from epijax.parts import Parameters, Part, Scale, Shapes, Window, named, size_of, vector
 from epijax.sampling.density import Sums
 
 #: A signal's parts that are not a user's steps.
 OWN_PARTS = ("noise", "drift", "lag", "completeness")
+# The parts for which float32 has been shown to give the same posterior. No subclass is one.
+_FLOAT32 = (SplinePrior, Infections, NegativeBinomialPrior, Delay, Drift, Completeness)
 
 
 class Meaning(NamedTuple):
@@ -89,6 +95,11 @@ class Posterior(eqx.Module):
     def sums(self) -> Sums | None:
         noises = {signal: self.parts[f"{signal}.noise"] for signal in self.signals}
         return overdispersions(noises, self.observations.reports, self.shapes)
+
+    @property
+    def precision(self) -> str:
+        """Of the log density while sampling."""
+        return "float32" if all(type(x) in _FLOAT32 for x in self.parts.values()) else "float64"
 
     def named(self, z: Float[Any, "*draw size"]) -> Parameters:
         return named(z, self.shapes)
@@ -214,12 +225,16 @@ class Posterior(eqx.Module):
         return -self.log_density(self.named(z))
 
     def draw(self, parameters: Parameters) -> Draw:
-        """On the padded window."""
+        """Days past the window repeat its last."""
         curve = self.infections(self.curve(parameters), parameters)
         observer, days = self.observer(parameters), self.window.padded_days
-        daily = curve.daily(days)
+        daily, day = curve.daily(days), jnp.minimum(np.arange(days), self.observations.last)
         rt = None if observer.interval is None else observer.rt(floored(daily))
-        return Draw(parameters, curve, curve.growth(np.arange(days)), observer.expected(daily), rt)
+        by_day = curve.growth(np.arange(days)), observer.expected(daily), rt
+        if not self.is_deaths:
+            earlier = self.observations.opening, self.observations.before
+            curve = Underlying(curve, jnp.ones(()), observer, *earlier, tuple(self.signals))  # type: ignore[call-arg]
+        return Draw(parameters, curve, *jax.tree.map(lambda values: values[day], by_day))
 
     def interpret(self, z: Float[Array, " size"]) -> tuple[Meaning, Float[Array, " quantity"]]:
         """What must converge: the curve, its growth and Rt, and all the other parts' parameters.

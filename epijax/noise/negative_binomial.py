@@ -1,10 +1,12 @@
 """Negative binomial reporting noise, which is right down to counts of 0, 1 and 2."""
 
 import math
+from functools import partial
 from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from epijax.noise.logarithm import log_ratio
@@ -36,19 +38,20 @@ def _digamma_less_log(inverse: Array) -> Array:
 def log_probability(count: Array, mean: Array, excess: Array) -> Array:
     """Of the negative binomial with variance mean · (1 + excess), to within 0.0001.
 
-    Stirling's formula takes a fraction of the time of `gammaln` and its derivative. The count is
-    data, and has no derivative.
+    Stirling's formula takes a fraction of the time of `gammaln` and its derivative.
     """
     return _with_slopes(count, mean, excess)[0]
 
 
-@log_probability.defjvp
+@partial(log_probability.defjvp, symbolic_zeros=True)
 def _log_probability_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
-    value, by_mean, by_excess = _with_slopes(*primals)
-    return value, by_mean * tangents[1] + by_excess * tangents[2]
+    # The sampler holds the counts, and so pays nothing for their slope.
+    value, *slopes = _with_slopes(*primals)
+    moved = [s * t for s, t in zip(slopes, tangents, strict=True) if type(t) is not SymbolicZero]
+    return value, sum(moved[1:], moved[0])
 
 
-def _with_slopes(count: Array, mean: Array, excess: Array) -> tuple[Array, Array, Array]:
+def _with_slopes(count: Array, mean: Array, excess: Array) -> tuple[Array, ...]:
     count, mean, excess = jnp.broadcast_arrays(jnp.asarray(count, mean.dtype), mean, excess)
     size, index = mean / excess, 1 + excess
     one, both, whole = size + 1, count + size + 1, count + 1
@@ -68,7 +71,8 @@ def _with_slopes(count: Array, mean: Array, excess: Array) -> tuple[Array, Array
     digammas = by_size + (_digamma_less_log(over_both) - _digamma_less_log(over_one))
     by_log_size = size * digammas + 1 - share
     by_log_excess = (count - mean) / index - by_log_size
-    return value, by_log_size / mean, by_log_excess / excess
+    per_count = by_count + _digamma_less_log(over_both) - _digamma_less_log(1 / whole)
+    return value, per_count - share / size, by_log_size / mean, by_log_excess / excess
 
 
 def _log_range(count: Array, width: Array, mean: Array, excess: Array) -> Array:

@@ -1,11 +1,15 @@
 """Observations as counts over spans of days, padded to a fixed shape."""
 
 from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
+
+from epijax.parts import library
 
 
 class Reports(eqx.Module):
@@ -31,6 +35,40 @@ class Reports(eqx.Module):
         """With a day's count of 1 in place of the padding, at which any density is finite."""
         real = jnp.asarray(self.span) > 0
         return replace(self, count=jnp.where(real, self.count, 1), span=jnp.maximum(self.span, 1))
+
+    @property
+    def middle(self) -> Any:
+        """The counts, with those withheld at the middle of their range."""
+        return self.count if self.withheld is None else self.count + self.withheld / 2
+
+    @property
+    def level(self) -> Float[ArrayLike, ""]:
+        """The mean daily count, kept above 0."""
+        xp = library(self)
+        return xp.maximum(xp.maximum(self.middle, 0).sum(), 0.5) / xp.maximum(xp.sum(self.span), 1)
+
+    def rough(self, days: Float[ArrayLike, ""]) -> Float[Any, " day"]:
+        """A positive smooth of the complete counts that ignores spikes, to start a search from.
+
+        After the first `days` days it holds its last value.
+        """
+        xp, day = library(self, days), np.arange(np.size(self.owner))
+        last, seen = xp.asarray(days, int) - 1, xp.asarray(self.owner) < np.size(self.count)
+        share = 1.0 if self.completeness is None else self.completeness
+        seen &= share >= xp.minimum(0.3, (seen * share).max())
+        rate = xp.append(self.middle / xp.maximum(self.span, 1), 0)[self.owner] / share
+        # The days that were seen come first, and the rest far beyond them.
+        order, final = xp.argsort(~seen, stable=True), (seen * day).max()
+        rate = xp.interp(xp.minimum(day, final), (day + ~seen * len(day))[order], rate[order])
+
+        def near(values: Any, reach: int, mirrored: bool = False) -> Any:
+            around = xp.minimum(day, last)[:, None] + np.arange(-reach, reach + 1)
+            if mirrored:
+                around = xp.minimum(xp.maximum(around, -1 - around), 2 * last + 1 - around)
+            return values[xp.clip(around, 0, last)]
+
+        sparse = xp.minimum(near(xp.maximum(rate, 0), 7, mirrored=True).mean(axis=1), 0.7)
+        return near(xp.maximum(xp.sort(near(rate, 3))[:, 3], sparse + 0.02), 3).mean(axis=1)
 
     def total(self, daily: Float[Array, " day"]) -> Float[Array, " report"]:
         """Sum a daily series over each report's days."""

@@ -66,7 +66,7 @@ class Noise(eqx.Module):
     ) -> Float[Array, "report regime"]:
         """The log density of each report in each regime; 0 for padding."""
         if reports.withheld is not None and not self.takes_ranges:
-            reports = replace(reports, count=reports.count + reports.withheld / 2, withheld=None)
+            reports = replace(reports, count=reports.middle, withheld=None)
         logs = self.log_densities(self._means(daily, reports), reports.without_gaps())
         real = jnp.asarray(reports.span) > 0
         return jnp.stack([jnp.where(real, x, 0.0) for x in jax.tree.leaves(logs)], axis=1)

@@ -80,16 +80,9 @@ class Screened:
 
     @cached_property
     def rough(self) -> Floats:
-        """A positive smooth of the complete counts that ignores spikes, to start a search from."""
-        from scipy import ndimage  # slow to import, and a stored run does not need it
+        return self.reports().rough(self.days)[: self.days]
 
-        share = np.ones(self.days) if self.share is None else self.share
-        seen = np.flatnonzero((self.owner >= 0) & (share >= min(0.3, share[self.owner >= 0].max())))
-        rate = np.interp(np.arange(self.days), seen, self.rate[seen] / share[seen])
-        median = ndimage.median_filter(rate, 7, mode="nearest")
-        sparse = np.minimum(ndimage.uniform_filter1d(np.maximum(rate, 0), 15), 0.7)
-        return ndimage.uniform_filter1d(np.maximum(median, sparse + 0.02), 7, mode="nearest")
-
+    @cached_property
     def weekday_spread(self) -> float:
         """About the most that the logs of the weekdays' weights can differ from 0, by moments.
 
@@ -108,14 +101,14 @@ class Screened:
         )
         return float(np.sqrt(4 * max(np.mean((weights - 1) ** 2) - 1.5 * error, 0) + error / 4))
 
-    def window(self) -> Window:
-        level = max(np.maximum(self.middle, 0).sum(), 0.5) / self.span.sum()
-        return Window(np.float64(self.days), np.float64(level), padded_days(self.days))
+    def window(self, days: int | None = None) -> Window:
+        return Window(np.float64(self.days), self.reports().level, days or padded_days(self.days))
 
-    def reports(self) -> Reports:
-        days = padded_days(self.days)
+    def reports(self, days: int | None = None, slots: int | None = None) -> Reports:
+        """Padded to this many days and reports; by default, to a shape that many regions share."""
+        days = days or padded_days(self.days)
         usual = (days // 7, min(DAILY_LIMIT + days // 7 - 16, days), days)
-        slots = next(n for n in usual if n >= max(len(self.count), DAILY_LIMIT))
+        slots = slots or next(n for n in usual if n >= max(len(self.count), DAILY_LIMIT))
         owner = np.pad(self.owner, (0, days - self.days), constant_values=-1)
         count, slack, withheld = self.count, self.slack, self.withheld
         if withheld is not None and (wide := withheld > WIDEST_RANGE).any():

@@ -1,40 +1,45 @@
 """A model beside one region's screened reports, which set a few of its priors."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import equinox as eqx
 import numpy as np
 
 from epijax.model import Model
-from epijax.model.model import posterior_of
+from epijax.model.model import posterior_of, with_priors_from
 from epijax.model.observations import Observations
 from epijax.model.posterior import Posterior
-from epijax.noise import CountNoisePrior
 from epijax.observations.screened import Screened
 
 
+def observations_of(
+    model: Model, observed: list[Screened], days: int | None = None, slots: Mapping[str, int] = {}
+) -> Observations:
+    """Padded as by `Screened.reports`."""
+    main, leads = observed[0], leads_of(model)
+    return Observations(
+        {one.signal: one.reports(days, slots.get(one.signal)) for one in observed},
+        main.window(days),
+        np.int64(main.origin),
+        {one.signal: np.int64(leads[one.signal]) for one in observed},
+        {one.signal: np.float64(one.before) for one in observed},
+        {one.signal: np.float64(one.weekday_spread) for one in observed},
+    )
+
+
 def set_from(model: Model, observed: list[Screened]) -> Model:
-    """With the signals that have reports, their drifts' centres and their weekdays' spread."""
-    signals: Any = {}
-    for one in observed:
-        signal = model.signals[one.signal]
-        noise, drift = signal.noise, signal.drift
-        if isinstance(noise, CountNoisePrior):
-            spread = np.minimum(noise.weekday_sd, one.weekday_spread())
-            noise = eqx.tree_at(lambda prior: prior.weekday_sd, noise, spread)
-        if drift is not None and drift.ratio is None:
-            drift = replace(drift, ratio=one.window().level / observed[0].window().level)
-        signals[one.signal] = replace(signal, noise=noise, drift=drift)
+    """With the signals that have reports, and the priors that those set."""
+    signals: Any = {one.signal: model.signals[one.signal] for one in observed}
     absent = tuple(f"{name}." for name in model.signals if name not in signals)
     absent += tuple(f"{one.signal}.completeness." for one in observed if one.share is None)
     priors = {name: pair for name, pair in model.priors.items() if not name.startswith(absent)}
-    return replace(model, signals=signals, pooling=None, priors=priors)
+    model = replace(model, signals=signals, pooling=None, priors=priors)
+    return with_priors_from(model, observations_of(model, observed))
 
 
 def posterior_given(model: Model, observed: list[Screened]) -> Posterior:
-    main, reports = observed[0], {one.signal: one.reports() for one in observed}
-    return posterior_of(model, Observations(reports, main.window(), np.int64(main.origin)))
+    return posterior_of(model, observations_of(model, observed))
 
 
 def leads_of(model: Model) -> dict[str, int]:

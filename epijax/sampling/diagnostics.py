@@ -37,7 +37,7 @@ class Diagnostics(NamedTuple):
 
     @property
     def ok(self) -> bool:
-        return self.rhat <= MAX_RHAT and self.ess >= MIN_ESS and self.smooth
+        return (self.rhat <= MAX_RHAT) & (self.ess >= MIN_ESS) & self.smooth
 
     def with_stage(self, other: "Diagnostics") -> "Diagnostics":
         """The worse of each figure, for draws that rest on another stage's."""
@@ -144,8 +144,8 @@ def interpreted(density: Density, z: Float[np.ndarray, "chain draw size"]) -> Pr
     return jax.tree.map(lambda x: x.reshape(z.shape[:2] + x.shape[1:]), meaning)
 
 
-def _judged(density: Density, z: Float[Any, "chain draw size"]) -> tuple[Any, ...]:
-    """What the draws stand for, whether the quantities are finite, and their R-hat and ESS."""
+def judged(density: Density, z: Float[Any, "chain draw size"]) -> tuple[Any, ...]:
+    """What the draws stand for, whether the quantities are finite, and the worst figures."""
     xp, flat = z.__array_namespace__(), z.reshape(-1, z.shape[-1])
     found = (
         in_chunks(_interpreted, flat, _CHUNK, density)
@@ -155,16 +155,17 @@ def _judged(density: Density, z: Float[Any, "chain draw size"]) -> tuple[Any, ..
     meaning, quantities = jax.tree.map(lambda x: x.reshape(z.shape[:2] + x.shape[1:]), found)
     # Blocks that fit a CPU's cache are faster, and bound the memory of a long run.
     count = min(quantities.shape[2], -(-quantities.size // 64_000)) if xp is np else 1
-    judged = zip(*map(rhat_and_ess, xp.array_split(quantities, count, axis=2)), strict=True)
-    return meaning, xp.isfinite(quantities).all(), *map(xp.concatenate, judged)
+    figures = zip(*map(rhat_and_ess, xp.array_split(quantities, count, axis=2)), strict=True)
+    rhat, ess = map(xp.concatenate, figures)
+    worst, least = xp.nan_to_num(rhat, nan=np.inf, posinf=np.inf).max(), xp.nan_to_num(ess).min()
+    return meaning, xp.isfinite(quantities).all(), worst, least
 
 
 def diagnosed(
     density: Density, z: Float[Any, "chain draw size"], divergences: int
 ) -> Procedure[tuple[Any, Diagnostics]]:
     """What the draws stand for, and whether they have converged."""
-    meaning, finite, rhat, ess = yield either_library(_judged, density, z)
+    meaning, finite, rhat, ess = yield either_library(judged, density, z)
     if not finite:
         raise FitError("Some draws of the curve are not finite in the window.")
-    worst, least = np.nan_to_num(rhat, nan=np.inf, posinf=np.inf).max(), np.nan_to_num(ess).min()
-    return meaning, Diagnostics(float(worst), float(least), divergences, z[..., 0].size)
+    return meaning, Diagnostics(float(rhat), float(ess), divergences, z[..., 0].size)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import nn
 from jaxtyping import Array, Float
 
+from epijax.parts import library
 from epijax.sampling.density import Sums
 from epijax.sampling.eigen import eigh
 from epijax.sampling.mode import Mode
@@ -120,12 +121,11 @@ def laplace_draws(mode: Mode, count: int, rng: np.random.Generator) -> np.ndarra
 
 def whiten(mode: Mode) -> Geometry:
     """The geometry that the curvature at the mode suggests."""
-    directions, size = np.array(mode.peak.directions), len(mode.z)
-    sums = mode.density.sums
-    bend = sums and Bend(sums, sums.offset + sums.slopes @ mode.z)
+    peak, sums = mode.peak, mode.density.sums
+    z, first = peak.point.z, np.arange(len(peak.point.z)) == 0
+    bend = sums and Bend(sums, sums.offset + sums.slopes @ z)
     if mode.density.funnel is None:
-        return Geometry(mode.z, directions, None, bend)
-    scale = np.eye(size)
-    scale[0, 0], directions[0, 0] = directions[0, 0], 1
-    funnel = Funnel(mode.z, directions, np.asarray(mode.peak.stretch))
-    return Geometry(np.zeros(size), scale, funnel, bend)
+        return Geometry(z, peak.directions, None, bend)
+    xp, corner = library(peak), np.diag(first)
+    funnel = Funnel(z, xp.where(corner, 1, peak.directions), peak.stretch)
+    return Geometry(0 * z, xp.where(corner, peak.directions, np.eye(len(z))), funnel, bend)

@@ -13,10 +13,9 @@ from jaxtyping import Array, Float
 from epijax.compilation import compiled, compiled_loop
 from epijax.compilation.calls import Call, Procedure, whole
 from epijax.sampling.density import Density
-from epijax.sampling.newton import Peak, Point, climb
+from epijax.sampling.newton import LOOSE, Peak, Point, Search, climb
 
-_ADAM_STEPS, _NEWTON_STEPS, _SCALE_MOVES = 150, 60, 4
-_POLISHED = 2
+_ADAM_STEPS, _POLISHED = 150, 2
 
 D = TypeVar("D", bound=Density)
 
@@ -75,7 +74,8 @@ _climb = compiled(climb)
 
 
 def _climbing(density: Density, z: np.ndarray, steps: int, scale_moves: int) -> Call:
-    return whole(_climb, density, z, np.int64(steps), np.int64(scale_moves))
+    search = LOOSE._replace(steps=steps, scale_moves=scale_moves)
+    return whole(_climb, density, z, jax.tree.map(np.asarray, search))
 
 
 def derivatives(density: Density, z: np.ndarray) -> Procedure[Point]:
@@ -84,7 +84,7 @@ def derivatives(density: Density, z: np.ndarray) -> Procedure[Point]:
 
 def polish(density: D, z: np.ndarray, scale_moves: int = 0) -> Procedure[Mode[D]]:
     """The mode near `z`. A hierarchical prior's scale moves at most `scale_moves` times."""
-    mode = Mode(density, (yield _climbing(density, z, _NEWTON_STEPS, scale_moves)))
+    mode = Mode(density, (yield _climbing(density, z, LOOSE.steps, scale_moves)))
     if not np.isfinite(mode.potential):
         raise FitError("The likelihood is not finite at any starting point.")
     return mode
@@ -94,10 +94,19 @@ def find_mode(density: D, starts: Float[np.ndarray, "start size"]) -> Procedure[
     """The best mode reached from these starting points."""
     if density.funnel is not None:
         # Adam would chase the neck of the funnel.
-        return (yield from polish(density, starts[0], _SCALE_MOVES))
+        return (yield from polish(density, starts[0], LOOSE.scale_moves))
     here = partial(_adam_in_turn, density, starts)
     points, values = yield Call(_adam_together, (density, starts), here)
     modes = []
     for z in points[np.argsort(values)[:_POLISHED]]:
         modes.append((yield from polish(density, z)))
     return min(modes, key=lambda mode: mode.potential)
+
+
+def highest_peak(density: Density, starts: Float[Array, "start size"], search: Search) -> Peak:
+    """`find_mode` in one graph. A failure has an infinite potential."""
+    if density.funnel is not None:
+        return climb(density, starts[0], search)
+    points, values = _adam_together(density, starts)
+    peaks = lax.map(lambda z: climb(density, z, search), points[jnp.argsort(values)[:_POLISHED]])
+    return jax.tree.map(lambda leaf: leaf[jnp.argmin(peaks.point.potential)], peaks)

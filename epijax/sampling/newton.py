@@ -5,19 +5,32 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from epijax.sampling.density import Density
 from epijax.sampling.eigen import eigh
 
-# Flatter directions than this are treated as this flat: the priors have curvature near 1.
-_LEAST_CURVATURE = 0.2
-# The search ends when a step promises less of the log density than this.
-_LEAST_GAIN = 0.03
 # Far from the mode, heavy tails make whole steps overshoot. This limit halves their number.
 _LONGEST_MOVE = 0.5
-_DIFFERENCE, _SCALE_DIFFERENCE = 1e-6, 0.01
-_LEAST_SCALE_MOVE, _LONGEST_SCALE_MOVE = 0.25, 1.5
+_DIFFERENCE, SCALE_DIFFERENCE = 1e-6, 0.01
+_LONGEST_SCALE_MOVE = 1.5
+
+
+class Search(NamedTuple):
+    """How hard to look."""
+
+    steps: Any
+    #: Of a hierarchical prior's scale. The search ends after that many, or at a move this short.
+    scale_moves: Any
+    least_scale_move: Any
+    #: The steps end when one promises less of the log density than this.
+    least_gain: Any
+    #: Flatter directions than this are treated as this flat: the priors have curvature near 1.
+    least_curvature: Any
+
+
+#: Near enough to sample from, and near enough to differentiate.
+LOOSE, TIGHT = Search(60, 4, 0.25, 0.03, 0.2), Search(200, 30, 1e-3, 1e-9, 1e-3)
 
 
 class Point(NamedTuple):
@@ -62,7 +75,7 @@ class _Descent(NamedTuple):
     steps_left: Int[Array, ""]
 
 
-def _descend(density: Density, z: Float[Array, " size"], steps: Int[ArrayLike, ""]) -> _Descent:
+def _descend(density: Density, z: Float[Array, " size"], search: Search) -> _Descent:
     """A hierarchical prior's scale is held, and `last` is then the best point with it nudged.
 
     The nudge is one more turn of the loop, so that the model is compiled once.
@@ -75,18 +88,18 @@ def _descend(density: Density, z: Float[Array, " size"], steps: Int[ArrayLike, "
         better &= jnp.isfinite(here.hessian).all()
         best = _either(better, here, state.best)
         values, vectors = eigh(best.hessian[held:, held:])
-        values = jnp.maximum(jnp.abs(values), _LEAST_CURVATURE)
+        values = jnp.maximum(jnp.abs(values), search.least_curvature)
         newton = jnp.pad(-vectors @ (best.gradient[held:] @ vectors / values), (held, 0))
         newton /= jnp.maximum(jnp.abs(newton).max() / _LONGEST_MOVE, 1)
         move = jnp.where(better, newton, state.move / 3)
-        onward = (-best.gradient @ move > 2 * _LEAST_GAIN) & (state.steps_left > 0)
-        move = jnp.where(onward, move, _SCALE_DIFFERENCE * (jnp.arange(size) == 0))
+        onward = (-best.gradient @ move > 2 * search.least_gain) & (state.steps_left > 0)
+        move = jnp.where(onward, move, SCALE_DIFFERENCE * (jnp.arange(size) == 0))
         left = jnp.where(onward | nudged, state.steps_left - 1, -1)
         return _Descent(best, values, vectors, move, here, left)
 
     start = Point(z, jnp.full((), jnp.inf, z.dtype), jnp.zeros(size), jnp.eye(size))
     free = jnp.ones(size - held), jnp.eye(size - held)
-    first = _Descent(start, *free, jnp.zeros(size), start, jnp.asarray(steps, int))
+    first = _Descent(start, *free, jnp.zeros(size), start, jnp.asarray(search.steps, int))
     return lax.while_loop(lambda state: state.steps_left >= -held, step, first)
 
 
@@ -95,7 +108,7 @@ def _peak(found: _Descent, held: int) -> Peak:
     precision, directions = vectors * values @ vectors.T, vectors / jnp.sqrt(values)
     stretch = jnp.zeros_like(values)
     if held:
-        change = (found.best.hessian - found.last.hessian)[1:, 1:] / (2 * _SCALE_DIFFERENCE)
+        change = (found.best.hessian - found.last.hessian)[1:, 1:] / (2 * SCALE_DIFFERENCE)
         stretch, rotation = eigh(directions.T @ jnp.nan_to_num(change) @ directions)
         directions, stretch = directions @ rotation, jnp.pad(jnp.clip(stretch, 0, 1), (1, 0))
         precision, directions = (
@@ -113,22 +126,17 @@ class _Settling(NamedTuple):
     rounds: Int[Array, ""]
 
 
-def climb(
-    density: Density,
-    z: Float[Array, " size"],
-    steps: Int[ArrayLike, ""],
-    scale_moves: Int[ArrayLike, ""],
-) -> Peak:
-    """The mode that up to `steps` steps reach. Its potential is infinite if that of `z` is not.
+def climb(density: Density, z: Float[Array, " size"], search: Search) -> Peak:
+    """The mode that the search reaches. Its potential is infinite if that of `z` is not finite.
 
     A hierarchical prior's joint mode lies in the neck of its funnel. So the scale is moved instead
-    towards the mode of its own marginal, by Laplace's method and up to `scale_moves` secant steps.
+    towards the mode of its own marginal, by Laplace's method and secant steps.
     """
     if density.funnel is None:
-        return _peak(_descend(density, z, steps), 0)
+        return _peak(_descend(density, z, search), 0)
 
     def settle(state: _Settling) -> _Settling:
-        peak = _peak(_descend(density, state.peak.point.z.at[0].add(state.move), steps), 1)
+        peak = _peak(_descend(density, state.peak.point.z.at[0].add(state.move), search), 1)
         slope = peak.point.gradient[0] - peak.stretch.sum()
         secant = jnp.maximum((slope - state.slope) / state.move, 1.0)
         curvature = jnp.where(state.rounds == 0, 0.9 + 0.1 * len(z), secant)
@@ -136,8 +144,8 @@ def climb(
         return _Settling(peak, slope, curvature, move, state.rounds + 1)
 
     def unsettled(state: _Settling) -> Bool[Array, ""]:
-        far = (jnp.abs(state.move) >= _LEAST_SCALE_MOVE) & (state.rounds <= scale_moves)
-        return far | (state.rounds == 0)
+        far = jnp.abs(state.move) >= search.least_scale_move
+        return far & (state.rounds <= search.scale_moves) | (state.rounds == 0)
 
     zero, square = jnp.zeros(()), jnp.eye(len(z))
     start = Peak(Point(z, zero, z, square), square, zero, square, z)

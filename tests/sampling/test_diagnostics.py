@@ -4,9 +4,9 @@ from scipy import signal
 
 from epijax.compilation import compiled
 from epijax.compilation.calls import run_here
-from epijax.sampling.chains import busy_depth
 from epijax.sampling.diagnostics import Diagnostics, diagnosed, rhat_and_ess
 from epijax.sampling.geometry import Geometry, adapted
+from epijax.sampling.schedule import busy_depth
 from tests.sampling.densities import Gaussian
 
 
