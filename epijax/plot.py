@@ -15,7 +15,12 @@ from epijax.report.figures.paths import (
     phase,
     scenarios,
 )
-from epijax.report.figures.sensitivity import daily_sensitivity, sensitivity, sweep
+from epijax.report.figures.sensitivity import (
+    daily_sensitivity,
+    report_sensitivity,
+    sensitivity,
+    sweep,
+)
 
 __all__ = [
     "backtest",
@@ -32,6 +37,7 @@ __all__ = [
     "nowcast",
     "phase",
     "primer",
+    "report_sensitivity",
     "scenarios",
     "sensitivity",
     "sird_deaths",

@@ -4,40 +4,81 @@ Results have the draws last, are NaN for a draw that cannot be used, and come wi
 each draw that finer steps might save.
 """
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
 from epijax.compilation import filter_compiled
-from epijax.gradients import timing
 from epijax.gradients.outcomes import Evaluated, Experiment
+from epijax.model.observer import Observer
 from epijax.scenarios.many_draws.draws import Draws
 from epijax.scenarios.one_draw.epidemic import Epidemic
+from epijax.scenarios.one_draw.tabulated import Tabulated
 
 Result = tuple[dict[str, Float[Array, "*cell draw"]], Bool[Array, "*cell draw"]]
 
 
+def elasticity(slopes: Any, at: Any, value: Any) -> Any:
+    """For slopes by outcome and input, with or without a last axis of draws."""
+    xp = value.__array_namespace__()
+    return (
+        slopes * at.reshape(-1, *[1] * (value.ndim - 1)) / xp.where(value, value, xp.inf)[:, None]
+    )
+
+
+def fitted_numbers(curve: Tabulated, observer: Observer) -> tuple[Array, Callable[[Array], Any]]:
+    """All that an epidemic takes from its draw as one vector, and the way back."""
+    numbers, others = eqx.partition((curve, observer), eqx.is_inexact_array)
+    flat, unflatten = ravel_pytree(numbers)
+    return flat, lambda flat: eqx.combine(unflatten(flat), others)
+
+
+def _refitted(epidemic: Epidemic, by_fitted: Array, by_aside: Array, by_level: Array) -> Epidemic:
+    """With other `fitted_numbers`, more of each signal set aside, and a factor on the curve."""
+    curve, observer = fitted_numbers(epidemic.curve, epidemic.observer)[1](by_fitted)
+    curve = replace(curve, daily=by_level * curve.daily, cumulative=by_level * curve.cumulative)
+    more = zip(epidemic.subject.signals, by_aside, strict=True)
+    aside = {name: epidemic.ledger.aside[name] + count for name, count in more}
+    ledger = replace(epidemic.ledger, aside=aside)
+    return replace(epidemic, curve=curve, observer=observer, ledger=ledger)
+
+
 @filter_compiled
-def of_outcomes(draws: Draws, experiment: Experiment, substeps: int) -> Result:
-    """Each outcome, and its derivative and elasticity in each input."""
+def of_outcomes(draws: Draws, experiment: Experiment, substeps: int, to_fit: bool) -> Result:
+    """Each outcome, and its derivative and elasticity in each input.
+
+    `to_fit` adds its derivatives in what a new fit would change, as `_refitted` names those.
+    """
 
     def one(epidemic: Epidemic) -> Result:
-        inputs = experiment.inputs(epidemic.model) | timing.inputs(epidemic)
+        inputs = experiment.inputs(epidemic.model)
 
-        def outcomes(values: Array) -> tuple[Array, Evaluated]:
-            changed = dict(zip(inputs, values, strict=True))
-            result = experiment.evaluate(epidemic, substeps, changed)
+        def outcomes(values: Array, fitted: dict[str, Array]) -> tuple[Array, Evaluated]:
+            own = _refitted(epidemic, **fitted) if fitted else epidemic
+            result = experiment.evaluate(own, substeps, dict(zip(inputs, values, strict=True)))
             return result.outcomes, result
 
-        at = jnp.array(list(inputs.values()), dtype=float)
-        _, pull_back, result = jax.vjp(outcomes, at, has_aux=True)
+        at, fitted = jnp.array(list(inputs.values()), dtype=float), {}
+        if to_fit:
+            fitted["by_fitted"] = fitted_numbers(epidemic.curve, epidemic.observer)[0]
+            fitted |= {
+                "by_aside": jnp.zeros(len(epidemic.subject.signals)),
+                "by_level": jnp.ones(()),
+            }
+        _, pull_back, result = jax.vjp(outcomes, at, fitted, has_aux=True)
         # A loop, as jacrev would put the few outcomes on the innermost axis in place of the draws.
-        (slopes,) = jax.lax.map(pull_back, jnp.eye(len(experiment.outcomes)))
+        slopes, fitted = jax.lax.map(pull_back, jnp.eye(len(experiment.outcomes)))
         known = result.usable & (result.replayed | jnp.array([name != "delay" for name in inputs]))
         value = jnp.where(result.usable, result.outcomes, jnp.nan)
         slopes = jnp.where(known, slopes, jnp.nan)
-        elasticity = slopes * at / jnp.where(value == 0, jnp.inf, value)[:, None]
-        return {"value": value, "derivative": slopes, "elasticity": elasticity}, result.inaccurate
+        found = {"value": value, "derivative": slopes, "elasticity": elasticity(slopes, at, value)}
+        return found | fitted, result.inaccurate
 
     return draws.map(one)
 

@@ -12,7 +12,6 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compartments.base import State, scalar_fields, with_fields
 from epijax.errors import InputError
-from epijax.gradients.timing import retimed
 from epijax.scenarios.one_draw.epidemic import Epidemic, Inverted, Stretch
 from epijax.scenarios.one_draw.inversion import Timing, anchor, join
 
@@ -137,7 +136,7 @@ class Experiment(eqx.Module):
     ) -> Evaluated:
         """One draw's outcomes. `added[i]` is added to β/γ from day i to the next."""
         model, scenario = self.configured(epidemic.model, inputs)
-        epidemic, last = retimed(replace(epidemic, model=model), inputs), epidemic.ledger.last
+        epidemic, last = replace(epidemic, model=model), epidemic.ledger.last
         delay, padded = inputs.get("delay", self.delay), epidemic.ledger.padded_days
         timing, days = (
             Timing(last, last, last + self.horizon, delay, substeps),

@@ -1,8 +1,7 @@
 """How outcomes respond to the rates, the scenario, the delay and each day's β/γ."""
 
-import dataclasses
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -11,18 +10,24 @@ import pandas as pd
 import xarray as xr
 
 from epijax.compartments import CompartmentModel, Scenario
-from epijax.compartments.base import as_arrays, concrete
+from epijax.compartments.base import concrete
 from epijax.errors import InputError
-from epijax.gradients import derivatives, timing
-from epijax.gradients.outcomes import Experiment, Outcome, Outcomes, Taken, named_outcomes
+from epijax.gradients import derivatives
+from epijax.gradients.fit_inputs import TIMING, FitInputs
+from epijax.gradients.outcomes import Experiment, Outcome, Outcomes
+from epijax.gradients.study import Study
+from epijax.gradients.through_fit import dataset_of, differentiable, slopes_of
 from epijax.results import Fit, RegionFit
 from epijax.scenarios import arguments
-from epijax.scenarios.many_draws import draws as drawing
-from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions, worth_a_note
-from epijax.scenarios.rates import mismatch_notes, model_of
-from epijax.scenarios.subject import Subject, missing_inputs
+from epijax.scenarios.many_draws.bands import (
+    QUANTILES,
+    Bands,
+    Result,
+    over_regions,
+)
+from epijax.scenarios.rates import model_of
+from epijax.scenarios.subject import Subject
 
-_BLOCK = 250
 _POINTS_AT_ONCE = 4
 _MOST_POINTS = 10_000
 
@@ -39,22 +44,49 @@ def sensitivity(
     draws: int | None = 1000,
     keep_draws: bool = False,
     quantiles: Iterable[float] = QUANTILES,
+    through_fit: bool = False,
 ) -> xr.Dataset:
     """Each outcome's `value`, `derivative` and `elasticity`, by region and parameter.
 
     The parameters are the model's, the scenario's, the delay, and the mean and sd of any lag and
     generation interval. `outcomes` holds names, or JAX functions from the paths to one number.
     The other arguments are those of `simulate`.
+
+    `through_fit` adds how a new fit would change each outcome's posterior mean, for each report
+    and for each lag and prior's scale, with Monte Carlo errors.
     """
-    study = _Study(
+    study = Study(
         scenario, model_of(fit, model), outcomes, horizon, delay, draws, keep_draws, quantiles
     )
 
-    def dataset(region: RegionFit, bands: Bands) -> xr.Dataset:
-        names = [*study.experiment.inputs(study.model), *timing.names(Subject.of(region))]
-        return bands.dataset({"value": ["outcome"]}, outcome=list(study.outcomes), parameter=names)
+    def compute(region: RegionFit) -> Result:
+        if needed := study.needs(region):
+            return None, needed
+        to_fit = bool(through_fit or Subject.of(region).delays)
 
-    compute = study.by(derivatives.of_outcomes, dataset, "the derivatives in the delay")
+        def kernel(*shared: Any) -> derivatives.Result:
+            return derivatives.of_outcomes(*shared, to_fit)
+
+        pulled, parts, notes = study.every_draw(kernel, region, draws), [], []
+        results = {name: pulled[name] for name in ("value", "derivative", "elasticity")}
+        names, count = list(study.experiment.inputs(study.model)), pulled["value"].shape[-1]
+        if to_fit:
+            own, needed_draws, notes = differentiable(region, draws)
+            if own is not region or needed_draws != count:
+                pulled = study.every_draw(kernel, own, needed_draws)
+            slopes = slopes_of(own, pulled, study.model.order, study.padded_days(own))
+            parts = [dataset_of(slopes, own, list(study.outcomes))] if through_fit else []
+            if timing := FitInputs.of(own._draws).timing():
+                at, moves = map(np.array, zip(*timing.values(), strict=True))
+                rows = np.arange(count) * needed_draws // count
+                found, value = slopes.of_draws(moves)[..., rows], pulled["value"][:, rows]
+                more = {"derivative": found, "elasticity": derivatives.elasticity(found, at, value)}
+                results |= {name: np.hstack([results[name], x]) for name, x in more.items()}
+                names += timing
+        bands, said = study.banded(region, [results], "the derivatives in the delay")
+        axes = {"outcome": list(study.outcomes), "parameter": names}
+        return xr.merge([bands.dataset({"value": ["outcome"]}, **axes), *parts]), said + notes
+
     return over_regions(fit, regions, compute, **study.attrs)
 
 
@@ -76,7 +108,7 @@ def daily_sensitivity(
     Dates run from the first to the horizon. Where the gradient of total deaths is highest, a
     day of caution saves the most lives. The coordinate `today` is each region's last date.
     """
-    study = _Study(
+    study = Study(
         scenario, model_of(fit, model), [outcome], horizon, delay, draws, keep_draws, quantiles
     )
 
@@ -108,7 +140,7 @@ def sweep(
     `grid` maps any of the parameters of `sensitivity` to its values, and each is a dimension.
     Other lags or another generation interval need a new fit.
     """
-    study = _Study(
+    study = Study(
         scenario, model_of(fit, model), outcomes, horizon, delay, draws, keep_draws, quantiles
     )
     axes = checked_grid(grid, study.experiment.scenario, study.model)
@@ -141,9 +173,7 @@ def checked_grid(
     inputs = experiment.inputs(model)
     for name, values in grid.items():
         if name not in inputs:
-            refit = " That needs a new fit." * (
-                name in timing.names(Subject(lagged=True, renewal=True))
-            )
+            refit = " That needs a new fit." * (name in TIMING)
             raise InputError(f"The grid can vary {', '.join(inputs)}, but not {name!r}.{refit}")
         axis = concrete(name, values)
         if axis is None or axis.ndim != 1 or not axis.size or not np.isfinite(axis).all():
@@ -157,77 +187,3 @@ def checked_grid(
         for part in experiment.configured(model, change):
             getattr(part, "__check_init__", lambda: None)()
     return axes
-
-
-class _Study:
-    """The checked arguments that all three calls share, and their run on one region."""
-
-    def __init__(
-        self,
-        scenario: Scenario | float,
-        model: CompartmentModel,
-        outcomes: Outcomes,
-        horizon: int,
-        delay: float,
-        draws: int | None,
-        keep_draws: bool,
-        quantiles: Iterable[float],
-    ) -> None:
-        arguments.require_whole("horizon", horizon)
-        scenario, delay = arguments.checked_scenario(scenario), arguments.checked_delay(delay)
-        self.model, self.outcomes = model, named_outcomes(outcomes)
-        self.horizon, self.delays, self.draws, self.keep_draws = horizon, [delay], draws, keep_draws
-        self.quantiles = arguments.checked_quantiles(quantiles)
-        days, functions = (np.asarray(delay), np.asarray(horizon)), (*self.outcomes.values(),)
-        self.experiment = Experiment(as_arrays(scenario), *days, functions, 0, None)
-        self.attrs = {"model": self.model.name, "scenario": scenario.label, "delay": delay}
-
-    def by(
-        self,
-        kernel: Callable[[drawing.Draws, Experiment, int], derivatives.Result],
-        dataset: Callable[[RegionFit, Bands], xr.Dataset],
-        some: str,
-    ) -> Callable[[RegionFit], tuple[xr.Dataset | None, list[str]]]:
-        """The function that gives one region's result and notes.
-
-        `some` names the results that may lose draws which the others keep.
-        """
-
-        def compute(region: RegionFit) -> tuple[xr.Dataset | None, list[str]]:
-            if needed := missing_inputs(region, self.model):
-                return None, needed
-            experiment, bands = self._fitted_to(region), Bands(self.keep_draws, self.quantiles)
-            latest, seen, lost, partly = min(max(self.delays), self.horizon), 0, 0, 0
-            for chunk in drawing.chunks(region, self.model, self.draws, latest):
-                results = _run(kernel, experiment, chunk)
-                bands.add(results)
-                missing = np.isnan(
-                    np.vstack([x.reshape(-1, chunk.count) for x in results.values()])
-                )
-                seen, lost = seen + chunk.count, lost + int(missing.all(axis=0).sum())
-                partly += int(missing.any(axis=0).sum())
-            notes = mismatch_notes(self.model, region.generation_interval)
-            notes += [left_out("the outcomes", lost, seen)] * worth_a_note(lost, seen)
-            notes += [left_out(some, partly, seen)] * (partly > lost and worth_a_note(partly, seen))
-            return dataset(region, bands), notes
-
-        return compute
-
-    def _fitted_to(self, region: RegionFit) -> Experiment:
-        days = len(region.dates)
-        own = any(not isinstance(outcome, Taken) for outcome in self.outcomes.values())
-        return dataclasses.replace(
-            self.experiment,
-            days_ahead=drawing.days_ahead(self.horizon, max(min(self.delays), -days)),
-            exact_days=days + self.horizon if own else None,
-        )
-
-
-def _run(kernel: Callable, experiment: Experiment, chunk: drawing.Chunk) -> dict[str, np.ndarray]:
-    def attempt(substeps: int) -> tuple[dict[str, np.ndarray], float]:
-        results, inaccurate = drawing.in_blocks(
-            lambda draws: kernel(draws, experiment, substeps), chunk, _BLOCK
-        )
-        return results, inaccurate.mean(axis=-1).max()
-
-    return drawing.refined(attempt)

@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 from epijax.lags import Lag
 from epijax.lags.lag import is_uncertain
 from epijax.lags.renewal import stretched
-from epijax.parts import Parameters, Part, Shapes, Window, library
+from epijax.parts import Parameters, Part, Shapes, Window, library, traced
 
 # Beyond this standard deviation of its log, a stretch would run off the end of the table.
 _WIDEST = 0.5
@@ -28,7 +28,9 @@ class Delay(Part):
         """Beside a `main` lag, the parameter is their difference, which has the error of both."""
         xp = library(lag, main)
         # Padded so that most lags share a compiled graph.
-        probabilities = xp.pad(given := lag.probabilities, (0, (1 - len(given)) % 32))
+        # A fixed lag's slope needs the day after it.
+        given, spare = lag.probabilities, int(not traced(lag) and not lag.sd)
+        probabilities = xp.pad(given, (0, spare + (1 - spare - len(given)) % 32))
         if not (is_uncertain(lag) or (main is not None and is_uncertain(main))):
             return cls(probabilities)
         if main is not None:

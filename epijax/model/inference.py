@@ -15,7 +15,7 @@ from epijax.model.posterior import Posterior
 from epijax.model.starts import starts
 from epijax.parts import Parameters, vector
 from epijax.sampling.diagnostics import Diagnostics, judged
-from epijax.sampling.implicit import at_root, held, reweighted
+from epijax.sampling.implicit import DRAWS_A_PARAMETER, at_root, held, reweighted
 from epijax.sampling.mode import Mode, highest_peak
 from epijax.sampling.newton import LOOSE, TIGHT, Peak, Search
 from epijax.sampling.one_graph import sample_in_one_graph
@@ -63,9 +63,9 @@ def sample(posterior: Posterior, key: PRNGKeyArray, chains: int, draws: int) -> 
 def mean(function: Callable[[Draw], Any], posterior: Posterior, parameters: Parameters) -> Any:
     z = jax.vmap(jax.vmap(lambda one: vector(one, posterior.shapes)))(dict(parameters))
     z = z.reshape(-1, posterior.size)
-    if len(z) < 4 * posterior.size:
+    if len(z) < (least := DRAWS_A_PARAMETER * posterior.size):
         raise InputError(
-            f"A model of {posterior.size} parameters needs {4 * posterior.size} draws or more in "
+            f"A model of {posterior.size} parameters needs {least} draws or more in "
             f"all for its derivatives; got {len(z)}."
         )
     z, weights = _reweighted(posterior, z)

@@ -4,6 +4,8 @@ Neither the search nor the sampler is differentiated. Each function takes what t
 gives it back with the slopes that it would have had.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import lax
@@ -12,6 +14,8 @@ from jaxtyping import Array, Bool, Float
 from epijax.sampling.density import Density
 from epijax.sampling.newton import SCALE_DIFFERENCE
 
+#: With fewer, the move that `following` finds would fit the draws' noise.
+DRAWS_A_PARAMETER = 4
 _DIFFERENCE = 1e-5
 # A point is a root if Newton's last step was shorter than this.
 _LAST_STEP = 1e-4
@@ -71,7 +75,7 @@ def reweighted(
     return moved, jax.nn.softmax(before - potentials(moved))
 
 
-def following(gradients: Float[Array, "draw size"], changes: Float[Array, "draw *input"]) -> Array:
+def following(gradients: Float[Any, "draw size"], changes: Float[Any, "draw *input"]) -> Any:
     """The one move of all draws that best undoes these changes in their potentials.
 
     It is exact for a Gaussian whose centre moves. For NumPy's arrays or JAX's.

@@ -34,7 +34,11 @@ def test_sensitivity(saved, tmp_path):
     outcomes = pd.read_csv(tmp_path / "outcomes.csv")
     assert grid.q50.tolist() == pytest.approx(outcomes.q50.tolist())
     assert pd.read_csv(tmp_path / "daily_gradient.csv").region.unique().tolist() == REGIONS
-    assert len(list(tmp_path.glob("*.png"))) == 6
+    reports = pd.read_csv(tmp_path / "by_report.csv").query("outcome == 'rt_today'")
+    assert (reports.groupby("region").derivative.last() > 0).all()
+    settings = pd.read_csv(tmp_path / "by_setting.csv")
+    assert list(settings) == ["region", "outcome", "setting", "derivative", "error", "value"]
+    assert len(list(tmp_path.glob("*.png"))) == 8
 
 
 @pytest.mark.filterwarnings("ignore::epijax.errors.EpijaxWarning")

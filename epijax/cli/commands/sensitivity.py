@@ -35,12 +35,13 @@ def command(
     outcome: _Outcome = "total_deaths",
     grid: _Grid = None,
 ) -> None:
-    """Derivatives of totals, peaks and today's Rt in every parameter, and in each day's β/γ."""
+    """Derivatives of totals, peaks and today's Rt in each parameter, report and day's β/γ."""
     from epijax.gradients.outcomes import OUTCOMES, named_outcomes
     from epijax.gradients.sensitivity import checked_grid, daily_sensitivity, sensitivity, sweep
     from epijax.report.folders.common_parts import add_fit, describe
     from epijax.report.folders.gradients import add_sensitivity
     from epijax.report.folders.result_folder import ResultFolder
+    from epijax.scenarios.subject import missing_inputs
 
     page = ResultFolder(out, "sensitivity", "Sensitivity")
     chosen, axes = model_options.parse_scenario(scenario), _parse_grid(grid or [])
@@ -52,7 +53,10 @@ def command(
     fit, regions = obtain(page)
     shared = {"model": model.of(fit), "horizon": horizon, "delay": delay, "regions": regions}
     outcomes = [*OUTCOMES, outcome]
-    slopes = sensitivity(fit, chosen, outcomes=outcomes, **shared)  # type: ignore[arg-type]
+    asked = (fit[name] for name in regions or fit.regions)
+    if outcome == "rt_today" and any(missing_inputs(x, model.of(fit)) for x in asked if x.fitted):
+        outcomes = [outcome]
+    slopes = sensitivity(fit, chosen, outcomes=outcomes, through_fit=True, **shared)  # type: ignore[arg-type]
     shared["regions"] = list(slopes.indexes["region"])
     daily = daily_sensitivity(fit, chosen, outcome=outcome, **shared)  # type: ignore[arg-type]
     swept = sweep(fit, chosen, axes, outcomes=outcomes, **shared) if axes else None  # type: ignore[arg-type]

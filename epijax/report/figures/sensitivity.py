@@ -53,6 +53,39 @@ def sensitivity(
     return finish(ax, _title(one, words), xlabel=xlabel, simulated=one.attrs["simulated"])
 
 
+def report_sensitivity(
+    result: xr.Dataset,
+    region: str | None = None,
+    outcome: str = "rt_today",
+    *,
+    days: int = 70,
+    ax: Axes | None = None,
+) -> Figure:
+    """Which reports of the last `days` days moved an outcome, by being above or below the fit."""
+    whole = region_of(result, region, "report_derivative", "sensitivity with through_fit=True")
+    (one, words), ax = _outcome(whole, outcome), axis(ax)
+    moved = one["report_derivative"] * one["report_residual"]
+    moved = moved.dropna("signal", how="all").dropna("date", how="all")
+    if not moved.size:
+        raise InputError('There are no derivatives to draw. The result\'s attrs["notes"] says why.')
+    moved = moved.sel(date=moved["date"] > moved["date"][-1] - np.timedelta64(days, "D"))
+    errors = 2 * abs(one["report_error"] * one["report_residual"])
+    width = 0.8 / moved.sizes["signal"]
+    ax.axhline(0, color=GREY, linewidth=0.8)
+    for index, signal in enumerate(moved.indexes["signal"]):
+        own = moved.sel(signal=signal).dropna("date")
+        at, error = date2num(own["date"]) + (index + 0.5) * width - 0.4, errors.sel(signal=signal)
+        ax.bar(at, own, width, color=color(index), label=f"a report of {signal}")
+        spread = error.sel(date=own["date"])
+        label = None if index else "twice the Monte Carlo error"
+        ax.vlines(at, own - spread, own + spread, color=GREY, linewidth=0.6, label=label)
+    date_axis(ax)
+    words = "today's Rt" if outcome == "rt_today" else words
+    title = f"{one['region'].item()}: which reports moved {words}"
+    labels = {"xlabel": "Last day of the report", "ylabel": f"Change in {words}"}
+    return finish(ax, title, **labels, simulated=one.attrs["simulated"])
+
+
 def daily_sensitivity(
     result: xr.Dataset, region: str | None = None, *, ax: Axes | None = None
 ) -> Figure:

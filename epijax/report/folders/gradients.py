@@ -21,7 +21,8 @@ def add_sensitivity(
         f"change in percent per percent. The table shows posterior medians for {outcome}."
     )
     add_signal(page, slopes)
-    medians = slopes.sel(outcome=outcome, quantile=0.5, drop=True)
+    banded = slopes.drop_dims(["signal", "date", "setting"])
+    medians = banded.sel(outcome=outcome, quantile=0.5, drop=True)
     table = medians.to_dataframe(["region", "parameter"]).reset_index()
     table = table.rename(columns={"value": outcome})
     page.show(table)
@@ -29,8 +30,16 @@ def add_sensitivity(
     page.table(
         "sensitivity",
         "the derivative and elasticity of each outcome in each parameter.",
-        quantile_table(slopes.drop_vars("value")),
+        quantile_table(banded.drop_vars("value")),
     )
+    for kind, what, axes in (
+        ("report", "for one more count in each report", ["signal", "date"]),
+        ("setting", "for each unit of a lag, the generation interval or a prior", ["setting"]),
+    ):
+        own = slopes[[name for name in slopes if str(name).startswith(f"{kind}_")]]
+        rows = own.to_dataframe(["region", "outcome", *axes]).dropna().reset_index()
+        caption = f"how a new fit would change each outcome's mean, {what}."
+        page.table(f"by_{kind}", caption, rows.rename(columns=lambda x: x.partition("_")[2] or x))
     page.table("daily_gradient", f"{outcome} per unit of β/γ on each date.", quantile_table(daily))
     if swept is not None:
         page.table("grid", "each outcome at each point of the grid.", quantile_table(swept))
@@ -40,6 +49,8 @@ def add_sensitivity(
     for region in slopes.indexes["region"]:
         page.heading(region)
         page.figure("elasticities", figures.sensitivity, slopes, region, outcome, of=region)
+        if slopes["report_derivative"].sel(region=region, outcome="rt_today").notnull().any():
+            page.figure("reports", figures.report_sensitivity, slopes, region, of=region)
         page.figure("daily_gradient", figures.daily_sensitivity, daily, region, of=region)
         if swept is not None:
             page.figure("grid", figures.sweep, swept, region, outcome, of=region)

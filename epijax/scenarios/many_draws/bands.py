@@ -21,7 +21,7 @@ from epijax.scenarios.subject import Subject
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 # Bands from a smaller share of the draws would describe those few, not the posterior.
-_LEAST_USABLE_SHARE = 0.1
+LEAST_USABLE_SHARE = 0.1
 # Fewer odd draws than this hardly move a band.
 _NOTED_SHARE = 0.01
 _NOTES_IN_WARNING = 4
@@ -95,7 +95,7 @@ class Bands:
         if self._keep_draws:
             return {name: _interleave(chunks) for name, chunks in self._kept.items()}
         return {
-            name: total / np.where(usable >= _LEAST_USABLE_SHARE * seen, usable, np.nan)
+            name: total / np.where(usable >= LEAST_USABLE_SHARE * seen, usable, np.nan)
             for name, (total, usable, seen) in self._sums.items()
         }
 
@@ -143,7 +143,7 @@ def left_out(
     why: str = "the inversion is inadmissible or the solve failed",
 ) -> str:
     """The note on draws that could not be used."""
-    if draws - count < _LEAST_USABLE_SHARE * draws:
+    if draws - count < LEAST_USABLE_SHARE * draws:
         return f"No bands for {what}: in {share_of_draws(count, draws)} {why}."
     return f"The bands for {what} leave out {share_of_draws(count, draws)}, where {why}."
 

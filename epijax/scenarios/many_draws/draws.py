@@ -83,7 +83,7 @@ def tabulating(
     observers = Observer({}, {}, None) if region._draws.is_plain else region.observers(draws)
     total = len(next(filter(eqx.is_array, jax.tree.leaves(curves))))
     drawn = curves, observers, rates_per_draw(model, total)
-    days = _padded(len(region.dates) + math.ceil(max(delay, 0)) + 1)
+    days = padded_past(region, delay)
     ledger, number = ledger_of(region, model, days), math.ceil(total / _CHUNK)
 
     def chunk(first: int) -> Procedure[Chunk]:
@@ -129,8 +129,9 @@ def in_blocks(function: Callable[[Draws], Any], chunk: Chunk, size: int) -> Any:
     return jax.tree.map(join, *results)
 
 
-def _padded(days: int) -> int:
-    longest = _PAST_LENGTHS[-1]
+def padded_past(region: RegionFit, delay: float) -> int:
+    """A padded length for the region's days, replayed `delay` days late."""
+    days, longest = len(region.dates) + math.ceil(max(delay, 0)) + 1, _PAST_LENGTHS[-1]
     return next((n for n in _PAST_LENGTHS if n >= days), longest * math.ceil(days / longest))
 
 
