@@ -16,10 +16,8 @@ from jaxtyping import Array, Bool, Float
 
 from epijax.compilation import filter_compiled
 from epijax.gradients.outcomes import Evaluated, Experiment
-from epijax.model.observer import Observer
 from epijax.scenarios.many_draws.draws import Draws
 from epijax.scenarios.one_draw.epidemic import Epidemic
-from epijax.scenarios.one_draw.tabulated import Tabulated
 
 Result = tuple[dict[str, Float[Array, "*cell draw"]], Bool[Array, "*cell draw"]]
 
@@ -32,16 +30,16 @@ def elasticity(slopes: Any, at: Any, value: Any) -> Any:
     )
 
 
-def fitted_numbers(curve: Tabulated, observer: Observer) -> tuple[Array, Callable[[Array], Any]]:
-    """All that an epidemic takes from its draw as one vector, and the way back."""
-    numbers, others = eqx.partition((curve, observer), eqx.is_inexact_array)
+def as_vector(tree: Any) -> tuple[Array, Callable[[Array], Any]]:
+    """A tree's floats, and the way back."""
+    numbers, others = eqx.partition(tree, eqx.is_inexact_array)
     flat, unflatten = ravel_pytree(numbers)
     return flat, lambda flat: eqx.combine(unflatten(flat), others)
 
 
 def _refitted(epidemic: Epidemic, by_fitted: Array, by_aside: Array, by_level: Array) -> Epidemic:
-    """With other `fitted_numbers`, more of each signal set aside, and a factor on the curve."""
-    curve, observer = fitted_numbers(epidemic.curve, epidemic.observer)[1](by_fitted)
+    """With another table and observer, more of each signal set aside, and a factor on the curve."""
+    curve, observer = as_vector((epidemic.curve, epidemic.observer))[1](by_fitted)
     curve = replace(curve, daily=by_level * curve.daily, cumulative=by_level * curve.cumulative)
     more = zip(epidemic.subject.signals, by_aside, strict=True)
     aside = {name: epidemic.ledger.aside[name] + count for name, count in more}
@@ -66,7 +64,7 @@ def of_outcomes(draws: Draws, experiment: Experiment, substeps: int, to_fit: boo
 
         at, fitted = jnp.array(list(inputs.values()), dtype=float), {}
         if to_fit:
-            fitted["by_fitted"] = fitted_numbers(epidemic.curve, epidemic.observer)[0]
+            fitted["by_fitted"] = as_vector((epidemic.curve, epidemic.observer))[0]
             fitted |= {
                 "by_aside": jnp.zeros(len(epidemic.subject.signals)),
                 "by_level": jnp.ones(()),

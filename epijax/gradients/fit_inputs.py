@@ -1,5 +1,6 @@
 """The numbers that a fit rests on, as one vector: the model's settings, and then the reports."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from epijax.compartments.base import as_arrays, with_fields
+from epijax.gradients.derivatives import as_vector
 from epijax.lags import Lag
 from epijax.model import Model, Observations
 from epijax.model.delay import Delay
@@ -62,16 +64,29 @@ class FitInputs(eqx.Module):
     def size(self) -> int:
         return int([*self.reports.values()][-1].stop)
 
-    def changed(self, by: Float[Array, " input"]) -> Posterior:
+    def linearised(self) -> Callable[[Float[Array, " input"]], Posterior]:
+        """The posterior after a small change. So no draw's slopes go back through a lag's table."""
+        count, given = len(self._places()), self.observations.reports
+        usual, rebuild = as_vector(self._under(jnp.zeros(count)))
+        slopes = jax.jacfwd(lambda by: as_vector(self._under(by))[0])(jnp.zeros(count))
+
+        def changed(by: Array) -> Posterior:
+            reports = {
+                name: replace(given[name], count=given[name].count + by[place])
+                for name, place in self.reports.items()
+            }
+            observations = replace(self.observations, reports=reports)
+            return replace(rebuild(usual + slopes @ by[:count]), observations=observations)
+
+        return changed
+
+    def _under(self, by: Float[Array, " setting"]) -> Posterior:
+        """Without its observations."""
         leaves, structure = jax.tree.flatten(self.model)
         for index, place in enumerate(self._places().values()):
             leaves[place] += by[index]
-        model, given = structure.unflatten(leaves), self.observations.reports
-        reports = {
-            name: replace(given[name], count=given[name].count + by[place])
-            for name, place in self.reports.items()
-        }
-        return posterior_of(self._with_group(model), replace(self.observations, reports=reports))
+        posterior = posterior_of(self._with_group(structure.unflatten(leaves)), self.observations)
+        return with_fields(posterior, {"observations": None})
 
     def _with_group(self, model: Model) -> Model:
         """A pooled member's group has its lag too, so the group's curve moves to keep its reports.

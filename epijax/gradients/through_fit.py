@@ -18,7 +18,7 @@ from epijax.compilation import filter_compiled, in_chunks
 from epijax.compilation.calls import run_here
 from epijax.curves import Scaled, SplinePrior
 from epijax.fitting.procedure import FULL_BUDGET
-from epijax.gradients.derivatives import fitted_numbers
+from epijax.gradients.derivatives import as_vector
 from epijax.gradients.fit_inputs import FitInputs
 from epijax.model import Infections
 from epijax.model.observer import Observer
@@ -30,7 +30,7 @@ from epijax.sampling.chains import sample
 from epijax.sampling.implicit import DRAWS_A_PARAMETER, following
 from epijax.sampling.mode import find_mode
 from epijax.scenarios.many_draws.bands import LEAST_USABLE_SHARE
-from epijax.scenarios.one_draw.tabulated import tabulate
+from epijax.scenarios.one_draw.tabulated import tabulate_at_once
 
 _LEAST_DRAWS, _BLOCK, _CHAINS = 1000, 250, 4
 # The Monte Carlo error comes from leaving out each of this many runs of draws in turn.
@@ -134,21 +134,22 @@ def _slopes(
     layout: tuple[int, int, bool],
 ) -> Slopes:
     """Its `value` is only what the reports that the curve does not hold add to each outcome."""
-    order, days, plain = layout
+    (order, days, plain), changed = layout, inputs.linearised()
 
     def numbers(z: Array, change: Array) -> tuple[tuple[Array, Array, Array], Array]:
-        posterior = inputs.changed(change)
+        posterior = changed(change)
         parameters, reports = posterior.named(z), posterior.observations.reports
         curve, noises = posterior.curve(parameters), posterior.noises(parameters)
         infections = Scaled(posterior.infections(curve, parameters), level)
-        table = tabulate(infections, order, days, posterior.observations.last)
+        table = tabulate_at_once(infections, order, days, posterior.observations.last)
         observer = Observer({}, {}, None) if plain else posterior.observer(parameters)
         daily = posterior.reported(curve, parameters)
         rest = [
-            x.middle - level * noises[n].mean(daily[n], x) for n in noises for x in [reports[n]]
+            reports[name].middle - level * noise.mean(daily[name], reports[name])
+            for name, noise in noises.items()
         ]
         totals = jnp.stack([x.sum() for x in rest])
-        found = posterior.potential(z), fitted_numbers(table, observer)[0], totals
+        found = posterior.potential(z), as_vector((table, observer))[0], totals
         return found, jnp.concatenate([jnp.zeros(len(inputs.settings)), *rest])
 
     def one(z: Array, by_fitted: Array) -> Slopes:

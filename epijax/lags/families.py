@@ -5,6 +5,7 @@ through JAX, by the same formulas.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import jax
@@ -82,20 +83,25 @@ def with_moments(
     if sd is not None:
         tilts = np.stack([logs, logs**2 if family.startswith("lognorm") else days])
         misses = xp.stack([gaps, gaps**2 - xp.asarray(sd)[..., None] ** 2], axis=-2)
-    for _ in range(_NEWTON_STEPS):
+
+    def step(_: Any, chances: Any) -> Any:
         weights = chances[..., None, :]
         centred = tilts - (weights * tilts).sum(axis=-1, keepdims=True)
         slopes = (weights * misses) @ xp.swapaxes(centred, -1, -2)
         # A table of one or two days has no second moment to move.
         ridge = 1e-12 + 20 * xp.finfo(slopes.dtype).eps * abs(slopes).max()
         slopes += ridge * np.eye(len(tilts))
-        step = xp.linalg.solve(slopes, (weights * misses).sum(axis=-1, keepdims=True))
-        tilt = -(step * centred).sum(axis=-2)
+        move = xp.linalg.solve(slopes, (weights * misses).sum(axis=-1, keepdims=True))
+        tilt = -(move * centred).sum(axis=-2)
         # Far from the answer a whole step overshoots.
         tilt /= 1 + (chances * tilt**2).sum(axis=-1, keepdims=True)
         chances = chances * xp.exp(xp.minimum(tilt, 30))
-        chances /= chances.sum(axis=-1, keepdims=True)
-    return chances
+        return chances / chances.sum(axis=-1, keepdims=True)
+
+    if xp is jnp:
+        chances = chances + jnp.zeros_like(misses[..., 0, :])
+        return jax.lax.fori_loop(0, _NEWTON_STEPS, step, chances)
+    return reduce(lambda chances, _: step(_, chances), range(_NEWTON_STEPS), chances)
 
 
 def unless_fixed(tilted: Any, table: Any, mean: Any) -> Float[Any, "*lags day"]:

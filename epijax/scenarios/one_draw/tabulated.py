@@ -54,6 +54,12 @@ def tabulate(curve: Curve, order: int, days: int, last: Int[ArrayLike, ""]) -> T
     return Tabulated(daily, cumulative, ratios.T)
 
 
+def tabulate_at_once(curve: Curve, order: int, days: int, last: Int[ArrayLike, ""]) -> Tabulated:
+    """The same table with no loop: slower to work out, and faster to differentiate in reverse."""
+    times = jnp.minimum(jnp.asarray(_nodes(days), dtype=float), last)
+    return Tabulated(curve.incidence(times), curve.cumulative(times), curve.ratios(times, order))
+
+
 def interpolate(
     table: Float[Array, " node"], last: Int[ArrayLike, ""], t: Float[Array, ""]
 ) -> Float[Array, ""]:
