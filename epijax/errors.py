@@ -16,6 +16,7 @@ _ARGUMENTS = {
     "each-row": "each_row=True",
     "incident": "cumulative=False",
     "lag": "lags=",
+    "outcome": "outcomes=",
     "pool": "pool=True",
     "region": "regions=",
     "scenario": "scenarios=",

@@ -88,8 +88,5 @@ def _alike(regions: list[Observations]) -> list[Observations]:
 
 
 def _blank(like: Observations) -> Observations:
-    reports = {
-        name: replace(one, count=np.zeros_like(one.count), span=np.zeros_like(one.span))
-        for name, one in like.reports.items()
-    }
-    return replace(like, reports=reports, window=replace(like.window, level=np.float64(np.nan)))
+    reports = {name: replace(one, count=one.count * np.nan) for name, one in like.reports.items()}
+    return replace(like, reports=reports)

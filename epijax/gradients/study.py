@@ -50,7 +50,7 @@ class Study:
         if [*self.outcomes.values()] == [OUTCOMES["rt_today"]] and not any(self.delays):
             return []
         needed = missing_inputs(region, self.model)
-        return needed + ["Or ask for --outcome rt_today alone, with no delay."] * bool(needed)
+        return needed + ["For Rt alone, with no delay, ask for --outcome rt_today."] * bool(needed)
 
     def padded_days(self, region: RegionFit) -> int:
         return drawing.padded_past(region, self._latest)

@@ -224,7 +224,8 @@ def _counted(model: Model, observations: Observations) -> Observations:
         if isinstance(model.signals[name].noise, NegativeBinomialPrior):
             # A little below 0 serves finite differences.
             rule = "a count of 0 or more, or NaN if it is unobserved"
-            require(f"Each report of {name}", one.count, rule, lambda x: x > -0.5)
+            known = library(one).nan_to_num(one.count, posinf=np.inf)
+            require(f"Each report of {name}", known, rule, lambda x: x > -0.5)
             reports[name] = replace(one, count=jnp.where(one.count > -0.5, one.count, jnp.nan))
     return replace(observations, reports=reports)
 

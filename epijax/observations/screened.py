@@ -88,6 +88,8 @@ class Screened:
 
         Weights that are fitted where there is no weekly pattern blur the last days' trend.
         """
+        if not len(self.count):
+            return math.inf
         rate = np.where(self.span[self.owner] == 1, self.rate, np.nan)
         usual = np.convolve(rate, np.ones(7) / 7, "valid")
         day = np.flatnonzero(np.isfinite(usual))

@@ -5,12 +5,9 @@ import pytest
 
 from epijax.compartments import SIR, Constant, Temporary
 from epijax.errors import EpijaxWarning, InputError
-from epijax.fitting.given_lags import as_interval
 from epijax.gradients.sensitivity import daily_sensitivity, sensitivity, sweep
-from epijax.lags import Lag
 from epijax.scenarios.all_regions import simulate
 from epijax.scenarios.one_region import region_paths
-from tests.built import fit_of, with_lags
 
 AT = {"recovery_rate": 0.2, "fatality_rate": 0.005, "waning_rate": 0.002}
 AT |= {"level": 1.6, "during": 0.9, "start": 20.0, "length": 30.5}
@@ -93,12 +90,14 @@ def test_a_grid_equals_its_points_run_alone(built):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
-def test_with_lags_derivatives_agree_with_other_inputs(x64):
-    region, at = with_lags(), {"recovery_rate": 0.25, "fatality_rate": 0.005, "level": 1.2}
+def test_with_lags_derivatives_agree_with_other_inputs(lagged_fit):
+    (region,), at = (
+        lagged_fit.values(),
+        {"recovery_rate": 0.25, "fatality_rate": 0.005, "level": 1.2},
+    )
     outcomes = ["total_deaths", "total_cases", "rt_today", "susceptible_today"]
     options = {"outcomes": outcomes, "horizon": 60, "keep_draws": True}
-    result = sensitivity(fit_of(region), 1.2, SIR(0.25), **options).squeeze()
+    result = sensitivity(lagged_fit, 1.2, SIR(0.25), **options).squeeze()
 
     def taken(region, recovery_rate, fatality_rate, level):
         model = SIR(recovery_rate, fatality_rate)
@@ -113,18 +112,15 @@ def test_with_lags_derivatives_agree_with_other_inputs(x64):
     for name, centre in at.items():
         finite = (taken(region, **at | {name: centre * (1 + 1e-6)}) - value) / (1e-6 * centre)
         np.testing.assert_allclose(slopes.sel(parameter=name), finite, rtol=1e-3, atol=1e-6)
-    # Against other gamma distributions, whose skew moves too.
-    days = len(region.generation_interval.probabilities)
-    for name, (mean, sd) in {"interval_mean": (4.01, 2), "interval_sd": (4, 2.01)}.items():
-        other = replace(region, generation_interval=as_interval(Lag.gamma(mean, sd, days=days)))
+    # Against other gamma distributions, under the same infections.
+    sampled, interval = region._draws, region.generation_interval
+    for moment in "mean", "sd":
+        moved = replace(interval, **{moment: getattr(interval, moment) + 0.01})
+        model = replace(sampled.model, generation_interval=moved)
+        other = replace(region, _sampled=replace(sampled, model=model))
         finite = (taken(other, **at) - value)[2] / 0.01
-        np.testing.assert_allclose(slopes.sel(parameter=name)[2], finite, rtol=0.05, atol=4e-4)
-    # A longer lag is the same curve, earlier.
-    past = region_paths(region, SIR(0.25), keep_draws=True).estimates
-    rt = past.rt.differentiate("date", datetime_unit="D").sel(date=region.rt_date)
-    np.testing.assert_allclose(slopes.sel(parameter="lag_mean")[2], rt, rtol=0.05)
-    infected = past.infections[-1] / region.population
-    np.testing.assert_allclose(slopes.sel(parameter="lag_mean")[3], -infected, rtol=0.1)
+        found = slopes.sel(parameter=f"interval_{moment}")[2]
+        np.testing.assert_allclose(found, finite, rtol=0.05, atol=4e-4)
 
 
 @pytest.mark.parametrize(

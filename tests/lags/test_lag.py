@@ -116,3 +116,8 @@ def test_a_lag_can_be_copied_with_a_change():
     assert later @ np.arange(len(later)) == pytest.approx(8)
     with pytest.raises(TypeError, match=r"use Lag\.gamma"):
         Lag([0, 1], mean=3)
+
+
+def test_a_fixed_lags_slope_moves_its_chance_to_the_next_day():
+    slopes = jax.jacfwd(lambda lag: lag.probabilities[:5])(Lag.fixed(2))
+    np.testing.assert_allclose(slopes.mean, [0, 0, -1, 1, 0])

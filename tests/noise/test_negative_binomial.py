@@ -49,7 +49,7 @@ def test_probabilities_are_scipys(count, log_mean, log_excess):
 
 def test_derivatives_match_finite_differences(x64):
     counts, point = np.array([0.0, 1, 5, 300]), np.array([[0.1, 2, 3, 280], [3, 0.1, 20, 0.01]])
-    check_grads(lambda *x: LOG_PROBABILITY(counts, *x), tuple(point), 1, eps=1e-6)
+    check_grads(LOG_PROBABILITY, (counts, *point), 2, eps=1e-6)
 
 
 def test_a_withheld_count_has_the_chance_of_its_range(x64):

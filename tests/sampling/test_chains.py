@@ -6,7 +6,9 @@ from scipy import stats
 from epijax.compilation.calls import run_here
 from epijax.sampling.chains import sample
 from epijax.sampling.keys import cheap_key
-from epijax.sampling.mode import find_mode
+from epijax.sampling.mode import Mode, find_mode, highest_peak
+from epijax.sampling.newton import LOOSE
+from epijax.sampling.one_graph import sample_in_one_graph
 from tests.sampling.densities import Scaled
 
 
@@ -32,3 +34,18 @@ def test_a_funnels_scale_has_the_posterior_that_quadrature_gives(precision):
     below = np.interp([-1, 0, 0.5], scales + 0.005, density.marginal(scales).cumsum())
     shares = (found.draws[..., 0, None] < [-1, 0, 0.5]).mean(axis=(0, 1))
     np.testing.assert_allclose(shares, below, atol=0.02)
+
+
+@pytest.mark.slow
+def test_the_one_graph_gives_that_posterior_too_for_each_of_a_batch(x64):
+    seen, scales = np.outer([1.2, 2.0], np.linspace(-2, 2, 12)), np.linspace(-5, 4, 901)
+
+    def draws(seen, key):
+        peak = highest_peak(Scaled(seen), np.zeros((1, 13)), LOOSE)
+        return sample_in_one_graph(Mode(Scaled(seen), peak), key, 4, 3900, "float64")[0][..., 0]
+
+    found = jax.jit(jax.vmap(draws))(seen, jax.random.split(jax.random.key(0)))
+    assert found.shape == (2, 4, 3900)
+    for one, drawn in zip(seen, np.asarray(found), strict=True):
+        below = np.interp([0, 0.5, 1], scales + 0.005, Scaled(one).marginal(scales).cumsum())
+        np.testing.assert_allclose((drawn[..., None] < [0, 0.5, 1]).mean((0, 1)), below, atol=0.02)
