@@ -102,7 +102,7 @@ def of_means(kind, region):
         index = np.flatnonzero(region.last == own.date.values).item()
         step = min(np.ceil(region.count[index] ** 0.5), region.count[index] - 1)
         bump = step * (np.arange(len(region.count)) == index)
-        ends = [(replace(region, count=region.count + sign * bump), usual) for sign in (1, -1)]
+        ends = [(replace(region, deaths=region.count + sign * bump), usual) for sign in (1, -1)]
         cases.append((f"report {place}", own.report_derivative, own.report_error, step, ends))
     gaps = []
     for name, ours, error, step, ends in cases:
