@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 # uv installs no bytecode. If none may be written either, every process takes three times as long to import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-all lint docs
+.PHONY: demo test test-slow test-all lint docs notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/epijax run --out demo
@@ -23,6 +23,9 @@ test-all: $(VENV)/.installed-test
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/python docs/build_site.py site
+
+notebooks: $(VENV)/.installed-test
+	$(BIN)/python notebooks/refresh.py notebooks/*.ipynb
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

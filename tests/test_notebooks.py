@@ -9,10 +9,15 @@ each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path
 
 
 @each_notebook
-def test_a_notebook_is_stored_without_outputs_and_names_its_data(path):
+def test_a_notebook_can_be_read_without_running_and_names_its_data(path):
     notebook = nbformat.read(path, as_version=4)
     nbformat.validate(notebook)
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell.outputs]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
+    assert not any(one.output_type == "error" or one.get("name") == "stderr" for one in outputs)
+    assert path.stat().st_size < 200_000
     assert "simulated" in notebook.cells[0].source
     assert "ej.read(" in notebook.cells[0].source
 
