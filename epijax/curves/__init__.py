@@ -3,6 +3,7 @@
 from epijax.curves.base import Curve, Scaled
 from epijax.curves.choice import CurveChoice
 from epijax.curves.erf import ErfCurve, ErfPrior
+from epijax.curves.labels import relabelled
 from epijax.curves.prior import CurvePrior
 from epijax.curves.sigmoid import SigmoidPair, SigmoidPrior
 from epijax.curves.spline import Spline
@@ -25,4 +26,5 @@ __all__ = [
     "WeibullMixture",
     "WeibullPrior",
     "Window",
+    "relabelled",
 ]
