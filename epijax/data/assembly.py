@@ -1,6 +1,7 @@
 """From each signal's records to `Counts`."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from epijax.data.counts import Counts, check_population, exceeds_population
+from epijax.data.faults import TOO_LARGE, fault_notes, require_some_sound, with_faults
 from epijax.data.matching import Found
 from epijax.data.population import find_populations
-from epijax.data.region import RegionCounts
+from epijax.data.region import Fault, RegionCounts
 from epijax.data.tables import names
 from epijax.data.tables.accumulation import choose_column
 from epijax.data.tables.history import latest, with_versions
@@ -54,7 +56,9 @@ def assemble(found: list[Found], options: Options, population: Any) -> Counts:
         group = next((one.group for one in parts if one.group), None)
         lone = len(every) == 1 and len(set(people.values())) == 1  # perhaps under another name
         size = people.get(name) or (next(iter(people.values())) if lone else None)
-        series[name] = _joined(parts, group, size)
+        series[name] = with_faults(_joined(parts, group, size))
+    require_some_sound(series)
+    reading.notes += fault_notes(series.values())
     if all(exceeds_population(one) for one in series.values()):
         check_population(series[every[0]])  # no selection could avoid it
     codes = {
@@ -84,6 +88,12 @@ def _regions(found: Found, options: Options) -> dict[str, RegionCounts]:
         )
     sparse = not cumulative and omits_zeros(now, now.values[name])
     regions = with_versions(to_regions(now, name, cumulative), records, name, cumulative, sparse)
+    faults, column = defaultdict(list), records.table.column(name)
+    for row in np.flatnonzero(records.too_large(name)):
+        text = f"{quote(column.text(row))}, in row {column.rows[row]}, {TOO_LARGE}"
+        fault = Fault(records.timeline.last[row], text)
+        faults[records.places.names[records.places.codes[row]]].append(fault)
+    regions = [replace(one, faults=tuple(sorted(faults[one.name]))) for one in regions]
     if (
         [one.name for one in regions] == [ONLY_REGION]
         and isinstance(source.given, pd.Series)

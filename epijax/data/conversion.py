@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from epijax.data.counts import Counts
+from epijax.data.faults import FaultError, fault_in, require_some_sound, with_faults
 from epijax.data.reader import read
-from epijax.data.region import RegionCounts
+from epijax.data.region import Fault, RegionCounts
 from epijax.data.tables import names
 from epijax.data.tables.places import ONLY_REGION
 from epijax.data.tables.signals import KNOWN, recognised
@@ -17,6 +18,7 @@ from epijax.data.text import quote
 from epijax.errors import InputError
 
 FIRST_DAY = "2001-01-01"  # a Monday
+_BLANK = "The series has no values. Give some, or leave it out."
 _UNDATED = f"The counts have no dates, and are taken as one for each day from {FIRST_DAY}."
 
 
@@ -27,6 +29,13 @@ def as_counts(thing: Any) -> Counts:
     running totals, from Monday 2001-01-01; NaN is a day unobserved. A mapping's keys name regions
     or, if they are all among "cases", "admissions" and "deaths", signals.
     """
+    counts = _converted(thing)
+    series = {name: with_faults(one) for name, one in counts.items()}
+    same = all(one is counts[name] for name, one in series.items())
+    return counts if same else replace(counts, series=series)
+
+
+def _converted(thing: Any) -> Counts:
     if isinstance(thing, Counts):
         return thing
     if isinstance(thing, RegionCounts):
@@ -60,6 +69,8 @@ def _has_dates(table: pd.DataFrame | pd.Series) -> bool:
 def _undated(name: str, values: Any) -> RegionCounts:
     try:
         count = np.array(pd.Series(values).astype(float) if np.ndim(values) == 1 else [[]], float)
+    except OverflowError:  # a Python integer beyond any float
+        count = np.array([x if x is None or abs(x) < 1e308 else np.inf for x in values], float)
     except (TypeError, ValueError):
         count = np.zeros((0, 0))
     if count.ndim != 1:
@@ -67,11 +78,14 @@ def _undated(name: str, values: Any) -> RegionCounts:
             f"Cannot take this {type(values).__name__} as counts. Give what `read` returns, a "
             "Series, a DataFrame, a 1-d array of numbers, or a mapping of those by region."
         )
-    if np.isinf(count).any() or np.isnan(count).all():
-        raise InputError(f"The counts of {quote(name)} must be finite, and there must be some.")
+    if np.isnan(count).all():
+        raise InputError(_BLANK)
     observed = np.flatnonzero(~np.isnan(count))
     days = np.datetime64(FIRST_DAY) + observed
-    return RegionCounts(name, days, days, count[observed])
+    region = RegionCounts(name, days, days, count[observed])
+    if np.isinf(count).any():
+        require_some_sound({name: with_faults(region)})
+    return region
 
 
 def _from_mapping(things: Mapping[Any, Any]) -> Counts:
@@ -83,7 +97,12 @@ def _from_mapping(things: Mapping[Any, Any]) -> Counts:
         except ValueError as error:
             raise InputError(f"The columns do not make a table ({error}). Correct them.") from None
         return read(table)
-    parts = {str(key): as_counts(_anonymous(each)) for key, each in things.items()}
+    parts, refused = {}, 0
+    for key, each in things.items():
+        try:
+            parts[str(key)] = _converted(_anonymous(each))
+        except InputError as error:
+            parts[str(key)], refused = _refused(str(key), each, error), refused + 1
     notes = tuple(dict.fromkeys(note for part in parts.values() for note in part.notes))
     series: dict[str, RegionCounts] = {}
     if all(key in KNOWN for key in parts):
@@ -93,13 +112,26 @@ def _from_mapping(things: Mapping[Any, Any]) -> Counts:
                 main = series.setdefault(name, own)
                 if main is not own:
                     series[name] = replace(main, others=(*main.others, own))
-        return Counts(series, "the mapping", notes)
-    for key, part in parts.items():
-        for one in part.values():
-            name = key if len(part) == 1 else f"{one.name}, {key}"
-            others = tuple(replace(other, name=name) for other in one.others)
-            series[name] = replace(one, name=name, others=others)
+    else:
+        for key, part in parts.items():
+            for one in part.values():
+                name = key if len(part) == 1 else f"{one.name}, {key}"
+                others = tuple(replace(other, name=name) for other in one.others)
+                series[name] = replace(one, name=name, others=others)
+    if refused == len(parts) or (refused and len(series) == 1):
+        raise InputError(next(filter(None, map(fault_in, series.values()))))
     return Counts(series, "the mapping", notes)
+
+
+def _refused(key: str, thing: Any, error: InputError) -> Counts:
+    """A mapping's item that cannot be read. If it is one region's series, only that one fails."""
+    if isinstance(error, FaultError):
+        return Counts(error.regions)
+    if key in KNOWN or not isinstance(thing, pd.Series | np.ndarray | list | tuple):
+        raise InputError(f"Under {quote(key)}: {error}") from None
+    none, blank = np.zeros(0, "datetime64[D]"), pd.isna(np.asarray(thing, object)).all()
+    fault = Fault(None, _BLANK if blank else str(error))
+    return Counts({key: RegionCounts(key, none, none, np.zeros(0), faults=(fault,))})
 
 
 def _anonymous(thing: Any) -> Any:

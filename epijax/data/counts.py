@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from epijax.data.faults import most_possible
 from epijax.data.interpretation import Reading
 from epijax.data.region import RegionCounts, parse_day as parse_day
 from epijax.data.sums import signed_sum
 from epijax.data.text import find, plural, quote, suggest
 from epijax.errors import InputError, worded
-
-_REPEATS = 20  # events for each person, above which a population must be in thousands
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +88,7 @@ class Counts(Mapping[str, RegionCounts]):
             raise InputError("The list of regions is empty. Name some, or give None for all.")
         chosen = replace(self, series=named)
         kept = {name: one.between(low, high) for name, one in chosen.items()}
-        if chosen._dates() and not any(len(one.last) for one in kept.values()):
+        if chosen._dates() and not any(len(one.last) or one.faults for one in kept.values()):
             asked = [f"{word} {day}" for word, day in (("from", low), ("up to", high)) if day]
             raise InputError(
                 f"There are no reports {' '.join(asked)}: the data runs from {chosen._dates()}. "
@@ -219,14 +218,9 @@ def shown(counts: Counts) -> pd.DataFrame:
 
 
 def exceeds_population(one: RegionCounts) -> RegionCounts | None:
-    """The signal, if any, that shows the population to be wrong.
-
-    People die once, but may be counted as cases many times.
-    """
+    """The signal, if any, that shows the population to be wrong."""
     for signal, own in one.signals.items():
-        if one.population is not None and own.total > one.population * (
-            1 if signal == "deaths" else _REPEATS
-        ):
+        if own.total > most_possible(one, signal) and not own.faults:
             return own
     return None
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -101,11 +101,11 @@ def _population_column(table: Table) -> Column | None:
     return next(iter(found), None)
 
 
-def _people(column: Column, decimal: str | None) -> Floats:
-    people = column.numbers(decimal)
-    if (people < 0).any():
-        negative = np.bincount(column.codes, people < 0) > 0
-        raise InputError(f"{column.locate(negative)} is a negative population. Correct it.")
+def _people(column: Column, decimal: str | None, whose: Callable[[int], str]) -> Floats:
+    people, _, wrong = column.parsed(decimal)
+    for cause, rows in (wrong | {"is a negative population. Correct it.": people < 0}).items():
+        for row in np.flatnonzero(rows):
+            raise InputError(f"{column.cell(row)} {cause} It is that of {quote(whose(row))}.")
     thousands = names.says(column.name, names.THOUSANDS)
     scale = 1e6 if names.says(column.name, names.MILLIONS) else 1e3 if thousands else 1
     return np.where(people > 0, scale * people, np.nan)
@@ -114,7 +114,9 @@ def _people(column: Column, decimal: str | None) -> Floats:
 def _from_column(records: Records, column: Column, decimal: str | None) -> Floats:
     """Each part's latest figure, summed over the parts unless all repeat their region's."""
     records.table.reading.facts["population"] = quote(column.name)
-    rows = pd.DataFrame({"region": records.places.codes, "people": _people(column, decimal)})
+    places = records.places
+    given = _people(column, decimal, lambda row: places.names[places.codes[row]])
+    rows = pd.DataFrame({"region": places.codes, "people": given})
     parts = rows.groupby(records.part).last().groupby("region")["people"]
     people = parts.sum(min_count=1)
     if records.by_people:
@@ -157,7 +159,10 @@ def _entries(source: Any) -> dict[str, list[_Entry]]:
     ]
 
     entries = defaultdict(list)
-    people = _people(column, None)
+    named = [each for each in labels if not is_code(each)] or labels
+    people = _people(
+        column, None, lambda row: ", ".join(filter(None, (e.text(row) for e in named)))
+    )
     for row in np.flatnonzero(~np.isnan(people)):
         path = [(level, cells[each][row]) for level, each in nested if cells[each][row]]
         level, parts = (path[0][0] if path else None), [part for _, part in path]

@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from epijax.data.assembly import assemble
 from epijax.data.counts import Counts
+from epijax.data.faults import TOO_LARGE
 from epijax.data.matching import Signals, find_signals
 from epijax.data.region import parse_day
 from epijax.data.source import Source
@@ -115,10 +117,13 @@ def read_column(source: Any, column: str | int | None = None, **options: Any) ->
 def read_values(source: Any, signal: Signal, options: Options) -> pd.DataFrame:
     """`read_column`, with messages in the words of `signal`."""
     with _within_memory():
-        records = latest(Source(source, options).records(signal))
+        records = latest(every := Source(source, options).records(signal))
     if len(records.values) > 1:
         raise InputError(f"Name the column to read: {listing(records.values, 'or')}.")
-    rows = sum_parts(records, records.shown(next(iter(records.values))), cumulative=False)
+    name = next(iter(records.values))
+    for row in np.flatnonzero(every.too_large(name)):
+        raise InputError(every.complaint(name, row, TOO_LARGE))
+    rows = sum_parts(records, records.shown(name), cumulative=False)
     table = rows.pivot(index="last", columns="region", values="value")
     table.columns = pd.Index([records.places.names[code] for code in table], name="region")
     return table.rename_axis("date")

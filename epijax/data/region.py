@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import re
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,13 @@ _PLAIN = {"signal": "deaths", "others": ()}
 _ISO_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ].*)?|(\d{4})(\d\d)(\d\d)")
 
 
+class Fault(NamedTuple):
+    """A value that cannot be a count: its date, if it has one, and the cause and the remedy."""
+
+    date: np.datetime64 | None
+    text: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class RegionCounts:
     """One region's reports: `deaths[i]` were counted from `first[i]` to `last[i]`, both included.
@@ -31,6 +38,7 @@ class RegionCounts:
     is its other name. `others` holds the region's further signals. Where a count was withheld,
     it lies from `deaths[i]` to `deaths[i] + withheld[i]`. `group` is the place that the region
     is part of. `completeness` is set by a fit, where the last counts are still coming in.
+    `faults` has the values that cannot be counts, which no span holds; with any, a fit fails.
     """
 
     name: str
@@ -47,6 +55,7 @@ class RegionCounts:
     versions: Versions | None = None
     group: str | None = None
     completeness: Completeness | None = None
+    faults: tuple[Fault, ...] = ()
 
     @property
     def signals(self) -> dict[str, "RegionCounts"]:
@@ -84,6 +93,7 @@ class RegionCounts:
             before_date=date,
             versions=versions,
             others=tuple(other.between(start, end) for other in self.others),
+            faults=self._faults_until(end),
         )
 
     def as_of(self, day: Any) -> "RegionCounts":
@@ -104,6 +114,7 @@ class RegionCounts:
         elif not len(versions.published):
             before, date = 0.0, None
         then = replace(self, deaths=count, completeness=None)._take(known)
+        then = replace(then, faults=self._faults_until(day))
         return replace(then, before=before, before_date=date, versions=versions, others=others)
 
     def digest(self) -> str:
@@ -116,6 +127,8 @@ class RegionCounts:
             value = getattr(self, name)
             if value is not None and not (name in _PLAIN and value == _PLAIN[name]):
                 content.update(_hashed(name) + _hashed(value))
+        for fault in self.faults:
+            content.update(_hashed(f"fault {fault.date}"))
         return content.hexdigest()
 
     def __repr__(self) -> str:
@@ -124,6 +137,9 @@ class RegionCounts:
         if self.versions and len(self.versions.published):
             dates += f", as of {self.versions.published[-1]}"
         return f"<RegionCounts {self.name!r}: {totals}{dates}>"
+
+    def _faults_until(self, end: np.datetime64 | None) -> tuple[Fault, ...]:
+        return tuple(f for f in self.faults if end is None or f.date is None or f.date <= end)
 
     def _take(self, kept: slice | NDArray[np.bool_]) -> "RegionCounts":
         withheld = None if self.withheld is None else self.withheld[kept]

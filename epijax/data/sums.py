@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from epijax.data.region import DAY, RegionCounts
+from epijax.data.region import DAY, Fault, RegionCounts
 from epijax.data.text import quote
 from epijax.data.versions import Versions, merged
 from epijax.errors import InputError
@@ -70,6 +70,11 @@ def _one_signal(name: str, parts: Sequence[RegionCounts], signs: Sequence[int]) 
         signal=parts[0].signal,
         withheld=withheld if withheld.any() else None,
         group=parts[0].group if len({part.group for part in parts}) == 1 else None,
+        faults=tuple(
+            Fault(date, f"in its part {quote(part.name)}, {text}")
+            for part in parts
+            for date, text in part.faults
+        ),
     )
     if len(made.last) and any(part.versions for part in parts):
         return replace(made, versions=_versions(made, parts, signs))

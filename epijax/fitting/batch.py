@@ -195,7 +195,10 @@ def prepared(counts: Counts, settings: Settings) -> Counts:
     counts = with_completeness(led_by(counts, settings.model), delay, settings.max_delay)
 
     def bare(one: RegionCounts) -> RegionCounts:
-        return replace(one, versions=None, others=tuple(map(bare, one.others)))
+        # A fault in a signal that is not fitted does not fail its region.
+        fitted = settings.model.signals if settings.model else settings.lags
+        others = (bare(x if x.signal in fitted else replace(x, faults=())) for x in one.others)
+        return replace(one, versions=None, others=tuple(others))
 
     return replace(counts, series={name: bare(one) for name, one in counts.items()})
 

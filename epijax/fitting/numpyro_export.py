@@ -1,9 +1,10 @@
 """The model as NumPyro sees it, for a researcher's own MCMC, SVI or Predictive."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,24 +15,31 @@ from numpyro import distributions
 
 from epijax.checks import check_whole
 from epijax.compartments import SIR
+from epijax.compilation import compiled
 from epijax.compilation.calls import run_here
-from epijax.curves import Curve, CurvePrior, Window
+from epijax.curves import Curve, CurvePrior, Spline, WeibullMixture, Window, relabelled
+from epijax.curves.weibull import unmasked
 from epijax.data import RegionCounts, as_counts
+from epijax.data.faults import fault_in
 from epijax.errors import InputError
 from epijax.fitting.batch import prepared
 from epijax.fitting.curve_choice import first_mode
 from epijax.fitting.keywords import settings_for
 from epijax.fitting.problem import Problem
+from epijax.model.posterior import Posterior
 from epijax.model.rt import rt_by_day
 from epijax.noise import Noise, Reports
 from epijax.observations.screening import TooFewCountsError
 from epijax.parts import vector
-from epijax.sampling.geometry import whiten
+from epijax.results.quantities import array_fields, quantities
+from epijax.sampling.geometry import laplace_draws, whiten
+from epijax.sampling.mode import Mode
 
 _MODEL_SETTINGS = (
     *("model", "threshold", "curve", "components", "criterion", "preset", "regimes", "disease"),
     *("lags", "generation_interval", "reporting_delay", "max_delay", "exclude", "holidays"),
 )
+_LABEL_DRAWS = 500
 
 
 class _Given(distributions.Distribution):
@@ -61,12 +69,34 @@ def sample_curve(name: str, prior: CurvePrior, window: Window) -> Curve:
     return prior.curve(jnp.asarray(numpyro.sample(name, numbers)), window)
 
 
+def _with_counts(reports: Reports, values: Float[Array, " report"]) -> Reports:
+    return replace(reports, count=jnp.pad(values, (0, np.size(reports.count) - len(values))))
+
+
 def _reports(noise: Noise, daily: Float[Array, " day"], reports: Reports, count: int) -> _Given:
     def log_density(values: Array) -> Array:
-        padded = jnp.pad(values, (0, np.size(reports.count) - count))
-        return noise.log_likelihood(daily, Reports(**vars(reports) | {"count": padded}))
+        return noise.log_likelihood(daily, _with_counts(reports, values))
 
     return _Given(count, log_density, lambda key: noise.sample(daily, reports, key=key)[:count])
+
+
+@compiled
+def _curves(z: Float[Array, "draw size"], posterior: Posterior) -> Curve:
+    return jax.vmap(posterior.curve)(posterior.named(z))
+
+
+def _curve_sites(problem: Problem, mode: Mode[Posterior]) -> Callable[[Curve], dict[str, Any]]:
+    """From a curve to its fields. A spline's are among its parameters already."""
+    posterior = mode.density
+    with jax.enable_x64(True):
+        family = type(jax.eval_shape(lambda z: posterior.curve(posterior.named(z)), mode.z))
+    if family is not WeibullMixture:
+        return lambda curve: {} if family is Spline else array_fields(curve)
+    # A site sees one draw at a time, so its labels are learned from draws about the mode.
+    drawn = _curves(laplace_draws(mode, _LABEL_DRAWS, problem.rng("labels")), posterior)
+    like: Any = relabelled(unmasked(posterior.curve_prior).trim(drawn, posterior.window))
+    used = itemgetter(slice(like.mass.shape[-1]))
+    return lambda curve: array_fields(relabelled(jax.tree.map(used, curve), like))
 
 
 def _problem(region: Any, settings: dict[str, Any]) -> Problem:
@@ -77,6 +107,8 @@ def _problem(region: Any, settings: dict[str, Any]) -> Problem:
         raise InputError(f"{name} is not a setting of the model: {', '.join(_MODEL_SETTINGS)} are.")
     chosen = settings_for(counts.signals, **settings)
     (one,) = prepared(counts, chosen).values()
+    if fault := fault_in(one):
+        raise InputError(fault)
     try:
         return Problem.of(one, chosen.model_for(counts.signals), chosen)
     except TooFewCountsError as error:
@@ -88,14 +120,16 @@ def numpyro_model(region: RegionCounts, **settings: Any) -> Callable[[], None]:
 
     The one latent site, `z`, holds every parameter, whitened at the posterior's mode so that
     stock samplers and guides do well. The deterministic sites are each parameter under its name;
-    `incidence`, `growth_rate` and `rt` by day; and for each signal `daily_SIGNAL` and its noise's
-    fields. The reports are the observed sites, named by signal. The function's `dates` are those of
-    the days. Use float64.
+    the curve's fields, such as a mixture's `mass`; `incidence`, `growth_rate` and `rt` by day; and
+    for each signal `daily_SIGNAL`, its noise's fields and `regime`. The reports are the observed
+    sites, named by signal. The function's `dates` are those of the days. Use float64.
     """
     problem = _problem(region, settings)
     mode = run_here(first_mode(problem))
     posterior, geometry = mode.density, whiten(mode)
-    days = problem.observed[0].days
+    observed, fields_of = problem.observed, _curve_sites(problem, mode)
+    labels = [(one.signal, f"_{one.signal}" * bool(i)) for i, one in enumerate(observed)]
+    days = observed[0].days
     linear = (
         geometry.scale if geometry.funnel is None else geometry.funnel.directions @ geometry.scale
     )
@@ -112,26 +146,24 @@ def numpyro_model(region: RegionCounts, **settings: Any) -> Callable[[], None]:
         v = numpyro.sample("z", _Given(posterior.size, log_prior, draw))
         parameters = posterior.named(geometry(jnp.asarray(v))[0])
         curve, noises = posterior.curve(parameters), posterior.noises(parameters)
-        infections, t = posterior.infections(curve, parameters), jnp.arange(days, dtype=float)
-        sites = parameters | {
-            "incidence": infections.incidence(t),
-            "growth_rate": infections.growth(t),
-            "rt": rt_by_day(infections, posterior.observer(parameters), SIR(), t),
-        }
-        reported = posterior.reported(curve, parameters)
-        for one in problem.observed:
-            name, count = one.signal, len(one.count)
-            sites[f"daily_{name}"] = reported[name][:days]
-            suffix = f"_{name}" * (one is not problem.observed[0])
-            fields = vars(noises[name]).items()
-            sites |= {key + suffix: value for key, value in fields if eqx.is_array(value)}
-            reports = posterior.observations.reports[name]
+        reported, seen, fields = posterior.reported(curve, parameters), {}, {}
+        for one, (name, suffix) in zip(observed, labels, strict=True):
+            reports, count = posterior.observations.reports[name], len(one.count)
             given = _reports(noises[name], reported[name], reports, count)
-            numpyro.sample(name, given, obs=np.asarray(reports.count)[:count])
+            counts, seen[name] = np.asarray(reports.count)[:count], reports
+            # Under `uncondition`, the regimes are those of the new reports.
+            if (value := numpyro.sample(name, given, obs=counts)) is not counts:
+                seen[name] = replace(_with_counts(reports, jnp.asarray(value)), withheld=None)
+            fields |= array_fields(noises[name], suffix)
+        named = quantities(posterior, curve, noises, parameters, seen).by_name(observed, labels)
+        infections, t = posterior.infections(curve, parameters), jnp.arange(days, dtype=float)
+        sites = fields_of(curve) | parameters | {name: x for name, (_, x) in named.items()} | fields
+        sites["rt"] = rt_by_day(infections, posterior.observer(parameters), SIR(), t)
         for name, value in sites.items():
-            numpyro.deterministic(name, value)
+            if name not in ("z", *reported):
+                numpyro.deterministic(name, value)
 
-    start = problem.observed[0].start
+    start = observed[0].start
     model.dates = pd.date_range(start, periods=days, name="date")  # type: ignore[attr-defined]
     model.problem = problem  # type: ignore[attr-defined]
     return model

@@ -7,9 +7,10 @@ import jax
 import numpy as np
 
 from epijax.compilation.calls import Procedure, run_here
-from epijax.curves import CurveChoice, SplinePrior, WeibullMixture
+from epijax.curves import CurveChoice, SplinePrior, WeibullMixture, relabelled
 from epijax.curves.weibull import unmasked
 from epijax.data import RegionCounts
+from epijax.data.faults import fault_in
 from epijax.data.text import quote
 from epijax.fitting.checks.convergence import convergence_flags
 from epijax.fitting.checks.region import checked
@@ -44,6 +45,8 @@ def fit_region(job: Job, settings: Settings) -> RegionFit:
 def region_procedure(job: Job, settings: Settings) -> Procedure[RegionFit]:
     """Never raises for a region's own trouble: that becomes its status."""
     counts, borrowing = job.counts, job.borrowing
+    if fault := fault_in(counts):
+        return failure(job, settings, FitError(fault))
     try:
         problem = Problem.of(counts, job.model, settings, borrowing.window if borrowing else None)
         mode, result, remarks = yield from _sampled(problem, borrowing.start if borrowing else None)
@@ -119,7 +122,7 @@ def _finish(
         flags += convergence_flags(borrowing.diagnostics, f"What {quote(job.group)} shares")
         diagnostics = diagnostics.with_stage(borrowing.diagnostics)
     prior = unmasked(posterior.curve_prior)
-    curve = prior.trim(meaning.curve, posterior.window)
+    curve = relabelled(prior.trim(meaning.curve, posterior.window))
     sampled = Sampled(
         problem.with_curve(prior).model,
         problem.observed,

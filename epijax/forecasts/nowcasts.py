@@ -8,7 +8,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from epijax.checks import check_whole
-from epijax.data import Counts, RegionCounts
+from epijax.data import Counts, RegionCounts, as_counts
+from epijax.data.faults import fault_in
 from epijax.data.region import DAY
 from epijax.data.text import plural
 from epijax.errors import InputError, worded
@@ -65,6 +66,7 @@ def nowcast_table(
     """As `nowcast`, but silent: the table, and the notes of the regions that it lacks."""
     days, window = check_whole("days", days, 1), check_whole("window", window, 1)
     levels, seed = _levels(quantiles), check_whole("seed", seed, 0)
+    counts = as_counts(counts)
     estimate = estimator(counts, _probabilities(reporting_delay), max_delay)
     if estimate is None:
         raise InputError(
@@ -74,7 +76,7 @@ def nowcast_table(
     parts, notes, failed, summed_days = [], [], [], window
     for name, one in counts.select(regions).items():
         pending, said = estimate(one)
-        rows = None
+        rows, said = None, [fault_in(one)] if one.faults else said
         if pending is not None:
             rows, more = _rows(one, pending, days, window, levels, np.random.default_rng(seed))
             said = said + more

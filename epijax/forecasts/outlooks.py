@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from epijax.data import Counts, RegionCounts
+from epijax.data.faults import fault_in
 from epijax.data.region import DAY
 from epijax.fitting.batch import prepared
 from epijax.fitting.problem import seeded
@@ -90,7 +91,8 @@ def _learned(
 ) -> Learned:
     if not pool:
         return Learned(why_not="each region is kept to itself")
-    return learn(histories, origin, weeks, settings.seed)
+    sound = {name: one for name, one in histories.items() if not fault_in(one.counts)}
+    return learn(sound, origin, weeks, settings.seed)
 
 
 def _outlooks(
@@ -123,6 +125,8 @@ def _outlook(
     seed: int,
 ) -> Outlook:
     counts = history.counts
+    if fault := fault_in(counts):
+        return Outlook(counts, None, f"No forecast. {fault}")
     if len(counts.last) and origin - counts.last[-1] > STALE_DAYS * DAY:
         return Outlook(counts, None, f"No forecast: its reports stop on {counts.last[-1]}.")
     members, lack = {}, " ".join(fit.notes[:1])

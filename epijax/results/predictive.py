@@ -24,14 +24,13 @@ Draws = tuple[Curve, dict[str, Noise], Parameters]
 
 
 class Predictive(NamedTuple):
-    """For each draw: the reports' means and variances, their regimes, and their log densities."""
+    """For each draw: the reports' means and variances, and their regimes."""
 
     daily: Float[np.ndarray, "draw day"]
     mean: Float[np.ndarray, "draw report"]
     #: Only of a family that `has_closed_form`.
     variance: Float[np.ndarray, "draw report regime"] | None
     smoothed: Float[np.ndarray, "draw report regime"]
-    pointwise: Float[np.ndarray, "draw report"]
 
 
 def has_closed_form(noise: Noise) -> bool:
@@ -108,8 +107,7 @@ def _predict(draws: Draws, posterior: Posterior) -> dict[str, Predictive]:
         if has_closed_form(noise):
             variance = noise.variance(mean, jnp.maximum(reports.span, 1))
             variance += (reports.slack * mean**2)[:, None]
-        regimes = noise.regimes(daily, reports)
-        return Predictive(daily, mean, variance, regimes.smoothed, regimes.pointwise)
+        return Predictive(daily, mean, variance, noise.regimes(daily, reports).smoothed)
 
     def one(curve: Curve, noises: dict[str, Noise], parameters: Parameters) -> dict:
         daily, reports = posterior.reported(curve, parameters), posterior.observations.reports

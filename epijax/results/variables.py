@@ -29,7 +29,9 @@ def labels(sampled: Sampled) -> list[tuple[str, str]]:
     return [(name, f"_{name}" * bool(index)) for index, name in enumerate(names)]
 
 
-def groups(sampled: Sampled) -> tuple[dict[str, Variables], dict[str, Any]]:
+def groups(
+    sampled: Sampled, regime_axis: str = "regime"
+) -> tuple[dict[str, Variables], dict[str, Any]]:
     """The arrays by ArviZ group, with their axes, and the record that says which is which."""
     arrays, free = {"growth_today": sampled.growth_today}, dict[str, np.ndarray]()
 
@@ -62,7 +64,8 @@ def groups(sampled: Sampled) -> tuple[dict[str, Variables], dict[str, Any]]:
     sizes: dict[str, int] = {}
 
     def labelled(name: str, array: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
-        axes, shape = _AXES.get(name, ()), array.shape[2:]
+        axes = tuple(regime_axis if axis == "regime" else axis for axis in _AXES.get(name, ()))
+        shape = array.shape[2:]
         usual = len(axes) == len(shape) and all(
             sizes.setdefault(axis, size) == size for axis, size in zip(axes, shape, strict=True)
         )

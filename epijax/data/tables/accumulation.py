@@ -82,6 +82,13 @@ def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
         return True
     if looks is None and names.says(title, names.TOTAL):
         return True
+    if looks is None and named is None:
+        # One wild value outweighs all the other series, so ask those without it.
+        sizes = np.abs(np.nan_to_num(values))
+        others = known & (records.part != records.part[np.argmax(sizes)])
+        if others.any() and sizes.max() > sizes[others].sum():
+            looks, changes = _looks_cumulative(values[others], records.part[others])
+            known, looks = others, looks if changes >= 30 else None
     if looks is None or named is not None:
         raise InputError(
             f"{label} may hold running totals or counts per period: its name and its rises and "

@@ -99,7 +99,7 @@ def divide(records: Records, options: Options, reported: Column | None) -> Recor
             records, part=group(part, pd.Series(slot).groupby(slot).cumcount().to_numpy())
         )
     records, slot = _latest_of_day(records, slot)
-    repeats = find_repeats(records.table, slot, list(records.values.values()))
+    repeats = find_repeats(records.table, slot, list(records.values.values()), records.whose)
     return records.skip(repeats, "a repeat of another row")
 
 

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from epijax.data.faults import LARGEST_COUNT, TOO_LARGE
 from epijax.data.files.grid import Mask, matches
 from epijax.data.text import quote
 from epijax.errors import InputError
@@ -22,6 +23,7 @@ _STYLES = {
     ",": rf"(?:{_WHOLE}|[1-9]\d{{0,2}}(?:\.\d{{3}})+)(?:,\d+)?{_EXPONENT}",
 }
 NUMBER = rf"{_SIGN}(?:{_STYLES['.']}|{_STYLES[',']}){_MARK}?"
+INFINITE = r"[-+]?(?:inf|infinity|∞)"
 _BELOW = r"(?:<=?|≤|less than|fewer than|under) ?\d+"
 _RANGE = r"\d\d? ?(?:[-–]|to) ?\d\d?"
 _HIDDEN = r"\*+|suppressed|withheld|masked|redacted|\[c\]"
@@ -52,38 +54,39 @@ def parse_bounds(words: pa.Array, shown: NDArray[np.float64]) -> tuple[Any, Any]
     return low, width
 
 
-def parse_numbers(
-    words: pa.Array, decimal: str | None, locate: Callable[[Mask], str]
-) -> tuple[NDArray[np.float64], str | None]:
-    """Each word's value, NaN where it gives none, and a note if a reading was assumed.
+class Numbers(NamedTuple):
+    """Each word's value, NaN where it gives none, and a note if a reading was assumed."""
 
-    `locate` says where in the file the first of some words is.
-    """
+    values: NDArray[np.float64]
+    note: str | None
+    #: The words that should have given a value, by what is wrong with them.
+    wrong: dict[str, Mask]
+
+
+def parse_numbers(words: pa.Array, decimal: str | None, locate: Callable[[Mask], str]) -> Numbers:
+    """`locate` says where in the file the first of some words is."""
     numeric = matches(words, NUMBER)
-    garbled = (
-        ~numeric
-        & ~matches(words, f"{MISSING}|{_RANGE}")
-        & matches(words, r".*\d.*|[-+]?(?:inf|infinity|∞)")
-    )
-    if garbled.any():
-        raise InputError(f"{locate(garbled)} is not a number. Correct it, or leave it empty.")
+    garbled = ~numeric & ~matches(words, f"{MISSING}|{_RANGE}") & matches(words, r".*\d.*")
     bare = pc.replace_substring_regex(words, f"(?i){_MARK}$", "")
     fits = {mark: matches(bare, f"{_SIGN}{style}") for mark, style in _STYLES.items()}
     note = None
     if decimal is None:
         decimal, note = _decimal_mark(bare, fits, locate)
-    if (misfit := numeric & ~fits[decimal]).any():
-        raise InputError(
-            f"{locate(misfit)} is not a number with the decimal mark {decimal!r}, as the others "
-            "are. Correct it, or name the mark with --decimal."
-        )
+    numeric, misfit = numeric & fits[decimal], numeric & ~fits[decimal]
     bare = pc.replace_substring_regex(bare, "[ '’+,]" if decimal == "." else "[ '’+.]", "")
     bare = pc.replace_substring_regex(pc.replace_substring(bare, ",", "."), "[−–]", "-")
     values = np.full(len(words), np.nan)
     values[numeric] = bare.filter(numeric).cast(pa.float64()).to_numpy()
-    if (vast := np.abs(values) > 1e15).any():
-        raise InputError(f"{locate(vast)} is too large to be a count. Correct it.")
-    return values, note
+    vast = (np.abs(values) > LARGEST_COUNT) | matches(words, INFINITE)
+    wrong = {
+        "is not a number. Correct it, or leave it empty.": garbled,
+        f"is not a number with the decimal mark {decimal!r}, as the others are. Correct it, or "
+        "name the mark with --decimal.": misfit,
+        TOO_LARGE: vast,
+    }
+    return Numbers(
+        np.where(vast, np.nan, values), note, {k: v for k, v in wrong.items() if v.any()}
+    )
 
 
 def _decimal_mark(

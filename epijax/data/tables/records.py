@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epijax.data.tables.places import Places
+from epijax.data.tables.places import ONLY_REGION, Places
 from epijax.data.tables.signals import Signal
 from epijax.data.tables.table import Floats, Keys, Table
 from epijax.data.tables.timeline import Timeline
+from epijax.data.text import quote
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,20 @@ class Records:
         """A column's values, with NaN for those withheld."""
         values = self.values[name]
         return np.where(self.widths[name] > 0, np.nan, values) if name in self.widths else values
+
+    def too_large(self, name: str) -> NDArray[np.bool_]:
+        """The rows that have no value in this column, though they give a number."""
+        column = self.table.column(name)
+        given = (column.lexicon.numeric | column.lexicon.infinite)[column.ids]
+        return given & np.isnan(self.values[name])
+
+    def whose(self, row: int) -> str:
+        """A row's region, if the table names any, and its date."""
+        region = self.places.names[self.places.codes[row]]
+        return f"{quote(region)} on " * (region != ONLY_REGION) + str(self.timeline.last[row])
+
+    def complaint(self, name: str, row: int, cause: str) -> str:
+        return f"{self.table.column(name).cell(row)} {cause} It is the value of {self.whose(row)}."
 
     def take(self, kept: NDArray[Any]) -> "Records":
         return replace(

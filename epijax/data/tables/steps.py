@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from epijax.data.files.grid import Grid
+from epijax.data.faults import TOO_LARGE
+from epijax.data.files.grid import Grid, Mask
 from epijax.data.interpretation import Reading
 from epijax.data.tables import names
 from epijax.data.tables.division import divide, find_labels, version_keys
@@ -57,9 +58,12 @@ def _placed(table: Table, timeline: Timeline, titles: dict[str, str], options: O
     """The rows that have a region, with their numbers."""
     values: dict[str, Floats] = {}
     widths: dict[str, Floats] = {}
+    wrong: dict[str, dict[str, Mask]] = {}
     for name in titles:
         column = table.column(name)
-        values[name], width = column.withheld(column.numbers(options.decimal, table.reading))
+        numbers, note, wrong[name] = column.parsed(options.decimal)
+        table.reading.notes += filter(None, [note])
+        values[name], width = column.withheld(numbers)
         widths |= {name: width} if width.any() else {}
     if len(titles) > 1:  # beside whole numbers, fractions are rates or shares
         whole = {name: each for name, each in values.items() if np.nanmean(each % 1 > 0) < 0.5}
@@ -68,7 +72,7 @@ def _placed(table: Table, timeline: Timeline, titles: dict[str, str], options: O
             table = table.without(table.column(name) for name in values.keys() - whole.keys())
             values, titles = whole, {name: titles[name] for name in whole}
     lead = next(iter(values.values()))
-    if np.isnan(lead).all():
+    if np.isnan(lead).all() and not wrong[next(iter(values))]:
         raise Absent(
             f"{listing(titles)} holds no numbers. Name another with {options.signal.flag}."
         )
@@ -81,6 +85,11 @@ def _placed(table: Table, timeline: Timeline, titles: dict[str, str], options: O
     records = Records(
         table, timeline, places, places.codes, values, titles, options.signal, widths, listed=listed
     )
+    for name in values:
+        for cause, rows in wrong[name].items():
+            # Text among numbers may mean that the whole table is misread, so it is no region's own.
+            if cause != TOO_LARGE or np.isnan(values[name]).all():
+                raise InputError(records.complaint(name, int(np.argmax(rows)), cause))
     nowhere = np.array([not name for name in places.names])[places.codes]
     if len(texts := [each for each in labels if each.holds == "text"]) > 1:
         # A zero of no place, age or sex only marks the day on which the table was made.

@@ -3,6 +3,7 @@
 import itertools
 import re
 import shlex
+from collections.abc import Callable
 
 import numpy as np
 
@@ -100,7 +101,9 @@ def find_total(column: Column, slot: Keys, values: Floats) -> str | None:
     return None
 
 
-def find_repeats(table: Table, slot: Keys, measures: list[Floats]) -> Mask:
+def find_repeats(
+    table: Table, slot: Keys, measures: list[Floats], whose: Callable[[int], str]
+) -> Mask:
     """Rows that repeat an earlier one. Two that share a slot and differ are an error."""
     first = firsts(slot)[slot]
     for values in measures:
@@ -114,7 +117,8 @@ def find_repeats(table: Table, slot: Keys, measures: list[Floats]) -> Mask:
             )
             raise InputError(
                 f"Rows {table.rows[first[row]]} and {table.rows[row]} are for the same region and "
-                f"date, and give {values[first[row]]:.10g} and {values[row]:.10g}. {remedy} "
+                f"date, and give {values[first[row]]:.10g} and {values[row]:.10g} as the value of "
+                f"{whose(row)}. {remedy} "
                 "If a column tells them apart, name it with --region-column, --where or --sum."
             )
     best = np.lexsort((np.isnan(measures[0]), slot))

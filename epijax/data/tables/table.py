@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 from epijax.data.files.grid import Ids, Mask, matches
 from epijax.data.interpretation import Reading
 from epijax.data.tables.date_text import are_dates
-from epijax.data.tables.numbers import MISSING, NUMBER, WITHHELD, parse_bounds, parse_numbers
+from epijax.data.tables.numbers import (
+    INFINITE,
+    MISSING,
+    NUMBER,
+    WITHHELD,
+    Numbers,
+    parse_bounds,
+    parse_numbers,
+)
 from epijax.data.text import find, quote, suggest
 from epijax.errors import InputError
 
@@ -43,7 +51,11 @@ class Lexicon:
     @cached_property
     def counted(self) -> Mask:
         """Which words give a count, or bounds on one."""
-        return self.numeric | matches(self.words, WITHHELD)
+        return self.numeric | self.infinite | matches(self.words, WITHHELD)
+
+    @cached_property
+    def infinite(self) -> Mask:
+        return matches(self.words, INFINITE)
 
     @cached_property
     def zero(self) -> Mask:
@@ -89,7 +101,8 @@ class Column:
     def holds(self) -> str:
         """What most cells are: "dates", "numbers" or "text"; or else "nothing"."""
         given = len(self.ids) - np.count_nonzero(self.lexicon.missing[self.ids])
-        for kind, mask in (("dates", self.lexicon.dated), ("numbers", self.lexicon.numeric)):
+        numeric = self.lexicon.numeric | self.lexicon.infinite
+        for kind, mask in (("dates", self.lexicon.dated), ("numbers", numeric)):
             if 2 * np.count_nonzero(mask[self.ids]) >= given > 0:
                 return kind
         return "text" if given else "nothing"
@@ -99,7 +112,9 @@ class Column:
 
     def locate(self, words: Mask) -> str:
         """Where the first of these words is, to begin a message."""
-        index = np.argmax(words[self.codes])
+        return self.cell(np.argmax(words[self.codes]))
+
+    def cell(self, index: int | np.integer) -> str:
         return f"In row {self.rows[index]}, column {quote(self.name)}, {quote(self.text(index))}"
 
     def withheld(self, values: Floats) -> tuple[Floats, Floats]:
@@ -108,11 +123,14 @@ class Column:
         width = width[self.codes]
         return (np.where(width > 0, low[self.codes], values) if width.any() else values), width
 
-    def numbers(self, decimal: str | None, reading: Reading | None = None) -> Floats:
-        values, note = parse_numbers(self.words, decimal, self.locate)
-        if reading and note:
-            reading.notes.append(note)
-        return values[self.codes]
+    def parsed(self, decimal: str | None) -> Numbers:
+        """By row."""
+        values, note, wrong = parse_numbers(self.words, decimal, self.locate)
+        return Numbers(values[self.codes], note, {k: v[self.codes] for k, v in wrong.items()})
+
+    def numbers(self, decimal: str | None) -> Floats:
+        """To tell what a column is for. Where its values are used, `parsed` says which are bad."""
+        return self.parsed(decimal).values
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,10 @@
-"""Why a region's draws, or its group's, have not converged."""
+"""Why a region's draws, its components or its group's draws have not converged."""
 
+import numpy as np
+
+from epijax.curves import Curve, WeibullMixture
 from epijax.results.flags import Flag
-from epijax.sampling.diagnostics import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, Diagnostics
+from epijax.sampling.diagnostics import MAX_DIVERGENT, MAX_RHAT, MIN_ESS, Diagnostics, rhat_and_ess
 
 
 def convergence_flags(diagnostics: Diagnostics, stage: str = "") -> list[Flag]:
@@ -15,3 +18,20 @@ def convergence_flags(diagnostics: Diagnostics, stage: str = "") -> list[Flag]:
     what, other = (f"{stage} has not", "leave out --pool") if stage else ("Not", "another --curve")
     text = f"{what} converged after {draws:,} draws: {found}. Try more --draws or {other}."
     return [Flag("unconverged", text)] if found else []
+
+
+def component_flags(curves: Curve) -> list[Flag]:
+    """Of relabelled draws. The status is the curve's, which may be known where these are not."""
+    if type(curves) is not WeibullMixture or curves.mass.shape[-1] == 1:
+        return []
+    names = "mass", "scale", "shape", "onset"
+    rhat, _ = rhat_and_ess(np.concatenate([getattr(curves, name) for name in names], axis=-1))
+    if not (worst := np.nan_to_num(rhat).max()) > MAX_RHAT:
+        return []
+    text = (
+        f"The chains disagree on how the curve splits into components, whatever their labels: "
+        f"R-hat of a {names[np.nanargmax(rhat) // curves.mass.shape[-1]]} is {worst:.3f} (limit "
+        f"{MAX_RHAT}). Do not read masses, scales, shapes or onsets as known. For those, try more "
+        "--draws or fewer --components."
+    )
+    return [Flag("", text)]

@@ -7,6 +7,7 @@ import numpy as np
 from epijax.compilation.calls import Procedure
 from epijax.data.text import listing
 from epijax.fitting.checks import outliers
+from epijax.fitting.checks.convergence import component_flags
 from epijax.fitting.checks.last_days import last_days_flags
 from epijax.fitting.checks.reports import predictive_flags, screening_flags, support_flags
 from epijax.fitting.problem import Problem
@@ -18,7 +19,7 @@ from epijax.results.sampled import Sampled, thin
 
 def checked(problem: Problem, sampled: Sampled) -> Procedure[tuple[Sampled, list[Flag]]]:
     """The draws squared with the reported totals, and what the checks found."""
-    found, model = [], sampled.model
+    found, model = component_flags(sampled.curve), sampled.model
     for screened in zip(problem.observed, problem.accounts, sampled.leads, strict=True):
         found += screening_flags(*screened)
     found += _unused_flags(problem)

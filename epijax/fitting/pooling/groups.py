@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from epijax.data import Counts, RegionCounts
+from epijax.data.faults import fault_in
 from epijax.data.sums import signed_sum
+from epijax.data.text import listing
 from epijax.data.totals import totals
 from epijax.data.versions import Completeness
 
@@ -29,12 +31,13 @@ def groups_of(counts: Counts) -> tuple[list[Group], list[RegionCounts]]:
 
     Regions that name no group make one between them. A total of others is never a member, and is
     its group's row if it has the group's name, or is the only total of the file's only group.
+    A region with a fault is in no group.
     """
     sums = totals(counts)
-    families = defaultdict(list)
+    families, lacking = defaultdict(list), defaultdict[str | None, list[RegionCounts]](list)
     for name, one in counts.items():
         if name not in sums:
-            families[one.group].append(one)
+            (lacking if fault_in(one) else families)[one.group].append(one)
     groups, taken = [], set(counts)
     for label, members in families.items():
         if len(members) < 2:
@@ -42,13 +45,17 @@ def groups_of(counts: Counts) -> tuple[list[Group], list[RegionCounts]]:
         name = label or ("All regions" if len(families) == 1 else "Other regions")
         if len(families) == len(sums) == 1 and label is None:
             name = sums[0]
-        if name in sums:
+        if name in sums and not fault_in(counts[name]):
             groups.append(Group(name, counts[name], members))
             continue
         while name in taken:
             name += " (group)"
         taken.add(name)
-        groups.append(Group(name, _total(name, members), members))
+        total = _total(name, members)
+        if left_out := [one.name for one in lacking[label]]:
+            note = f"Left out of this sum, for values that cannot be counts: {listing(left_out)}."
+            total = replace(total, notes=(*total.notes, note))
+        groups.append(Group(name, total, members))
     placed = {one.name for group in groups for one in (group.total, *group.members)}
     return groups, [one for name, one in counts.items() if name not in placed]
 

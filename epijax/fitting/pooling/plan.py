@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from epijax.data import Counts, RegionCounts
+from epijax.data.faults import fault_in
 from epijax.data.text import quote
 from epijax.fitting.job import Job
 from epijax.fitting.pooling.first_stage import Run, borrowings
@@ -22,7 +23,7 @@ def pooled_jobs(counts: Counts, job: Callable[[RegionCounts], Job]) -> list[list
         members = (replace(job(one), group=group.name, depends_on=digest) for one in group.members)
         families.append([replace(row, depends_on="group"), *members])
     note = "In no group of two or more, so fitted alone."
-    return families + [[replace(job(one), note=note)] for one in alone]
+    return families + [[replace(job(one), note="" if fault_in(one) else note)] for one in alone]
 
 
 def ready(

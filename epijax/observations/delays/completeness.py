@@ -50,7 +50,7 @@ def estimator(
     by_signal: dict[str, list[RegionCounts]] = {}
     for region in counts.values():
         for name, one in region.signals.items():
-            if len(one.last):
+            if len(one.last) and not one.faults:
                 by_signal.setdefault(name, []).append(one)
 
     if reporting_delay is not None:
@@ -58,7 +58,7 @@ def estimator(
         ends = {name: max(one.last[-1] for one in group) for name, group in by_signal.items()}
 
         def given(one: RegionCounts) -> tuple[Pending | None, list[str]]:
-            if not len(one.last):
+            if one.faults or not len(one.last):
                 return None, []
             today = ends[one.signal] if one.versions is None else one.versions.published[-1]
             pending, more = from_delay(one, today, within)
@@ -71,7 +71,7 @@ def estimator(
     learners = {name: Learner(group, max_delay) for name, group in by_signal.items()}
 
     def learned(one: RegionCounts) -> tuple[Pending | None, list[str]]:
-        if one.versions is None or not len(one.last):
+        if one.versions is None or one.faults or not len(one.last):
             return None, []
         return learners[one.signal].learn(one, one.versions)
 

@@ -11,6 +11,7 @@ import pandas as pd
 from epijax.compartments.base import require
 from epijax.compartments.sird import SIRD, SIRDPath, estimate_feedback, hp_trend
 from epijax.data import RegionCounts
+from epijax.data.faults import fault_in
 from epijax.observations.moving_average import day_zero
 from epijax.papers.padding import padded, padded_length, part
 
@@ -64,6 +65,8 @@ def invert_region(
     region: RegionCounts, daily: pd.Series, model: SIRD, how: Preparation
 ) -> Inversion:
     """Invert `daily`, the region's deaths by day or their earlier part."""
+    if fault := fault_in(region):
+        return Inversion("failed", (fault,))
     if region.population is None:
         return Inversion("no_population", ("Give the population with --population.",))
     first = day_zero(region, daily, how.threshold)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from epijax.data import RegionCounts
+from epijax.data.region import Fault
 from epijax.data.versions import Completeness
 from epijax.model import Model
 from epijax.observations.screened import Screened
@@ -54,6 +55,7 @@ def _region_record(region: RegionFit) -> dict[str, Any]:
 
 def _counts_record(counts: RegionCounts) -> dict[str, Any]:
     dated, done = counts.before_date is not None, counts.completeness
+    faults = [(None if day is None else str(day), text) for day, text in counts.faults]
     return {
         "name": counts.name,
         "first": _days(counts.first),
@@ -68,7 +70,7 @@ def _counts_record(counts: RegionCounts) -> dict[str, Any]:
         "withheld": None if counts.withheld is None else counts.withheld.tolist(),
         "group": counts.group,
         "completeness": done and [done.share.tolist(), done.spread.tolist()],
-    }
+    } | ({"faults": faults} if faults else {})
 
 
 def _days(dates: Any) -> Any:
@@ -141,4 +143,7 @@ def _counts_from(stored: dict[str, Any]) -> RegionCounts:
         withheld=None if withheld is None else np.array(withheld, float),
         group=stored.get("group"),
         completeness=done and Completeness(*np.array(done, float)),
+        faults=tuple(
+            Fault(day and np.datetime64(day, "D"), text) for day, text in stored.get("faults", ())
+        ),
     )

@@ -21,7 +21,11 @@ def test_every_number_is_what_the_release_that_stored_it_gave(folder, tmp_path):
     found = everything(fit)
     for name in wanted:
         scale = np.nanmax(np.abs(wanted[name]))
-        np.testing.assert_allclose(found[name], wanted[name], 1e-6, 1e-9 * scale, err_msg=name)
+        # Those releases put the papers' factor on ArviZ's daily values, and on nothing else there.
+        level = fit[name.split("/")[0]].level if "/posterior/daily_" in name else 1
+        np.testing.assert_allclose(
+            level * found[name], wanted[name], 1e-6, 1e-9 * scale, err_msg=name
+        )
     assert fit.settings.record() == json.loads((folder / "run.json").read_text())["settings"]
     assert list(fit.model.signals) == list(fit[fit.fitted[0]].model.signals)
 
