@@ -24,18 +24,19 @@ def relabelled(curves: C, like: Curve | None = None) -> C:
     the mean day of their peak, and empty slots come last. Curves may have any leading axes, of
     NumPy's arrays or JAX's. Only a `WeibullMixture` has components that can change places.
     """
-    if type(curves) is not WeibullMixture or (count := curves.mass.shape[-1]) == 1:
+    shape = curves.mass.shape if type(curves) is WeibullMixture else (1,)  # type: ignore[attr-defined]
+    if shape[-1] == 1:
         return curves
     xp: Any = jnp if any(isinstance(x, jax.Array) for x in jax.tree.leaves((curves, like))) else np
     # Sorting alone would mix a narrow and a broad component that peak at about the same time.
     x = _stacked(curves, xp)
     x = _taken(x, xp.argsort(xp.where(x[0] > 0, _peaks(x), np.inf), stable=True))
-    for _ in range(_ROUNDS_A_COMPONENT * count):
+    for _ in range(_ROUNDS_A_COMPONENT * shape[-1]):
         x = _taken(x, _best_exchange(x, x if like is None else _stacked(like, xp)))
     if like is None:
         peaks = xp.where((x[0] > 0).any(axis=0), _peaks(x).mean(axis=0), np.inf)
         x = _taken(x, xp.argsort(peaks, stable=True)[None])
-    return WeibullMixture(*x.reshape(4, *curves.mass.shape))  # type: ignore[return-value]
+    return WeibullMixture(*x.reshape(4, *shape))  # type: ignore[return-value]
 
 
 def _stacked(curves: Any, xp: Any) -> Float[Any, "4 draw component"]:

@@ -104,7 +104,7 @@ def _population_column(table: Table) -> Column | None:
 def _people(column: Column, decimal: str | None, whose: Callable[[int], str]) -> Floats:
     people, _, wrong = column.parsed(decimal)
     for cause, rows in (wrong | {"is a negative population. Correct it.": people < 0}).items():
-        for row in np.flatnonzero(rows):
+        for row in np.flatnonzero(rows).tolist():
             raise InputError(f"{column.cell(row)} {cause} It is that of {quote(whose(row))}.")
     thousands = names.says(column.name, names.THOUSANDS)
     scale = 1e6 if names.says(column.name, names.MILLIONS) else 1e3 if thousands else 1

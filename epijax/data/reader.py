@@ -121,7 +121,7 @@ def read_values(source: Any, signal: Signal, options: Options) -> pd.DataFrame:
     if len(records.values) > 1:
         raise InputError(f"Name the column to read: {listing(records.values, 'or')}.")
     name = next(iter(records.values))
-    for row in np.flatnonzero(every.too_large(name)):
+    for row in np.flatnonzero(every.too_large(name)).tolist():
         raise InputError(every.complaint(name, row, TOO_LARGE))
     rows = sum_parts(records, records.shown(name), cumulative=False)
     table = rows.pivot(index="last", columns="region", values="value")

@@ -146,7 +146,7 @@ def numpyro_model(region: RegionCounts, **settings: Any) -> Callable[[], None]:
         v = numpyro.sample("z", _Given(posterior.size, log_prior, draw))
         parameters = posterior.named(geometry(jnp.asarray(v))[0])
         curve, noises = posterior.curve(parameters), posterior.noises(parameters)
-        reported, seen, fields = posterior.reported(curve, parameters), {}, {}
+        reported, seen, fields = posterior.reported(curve, parameters), {}, dict[str, Any]()
         for one, (name, suffix) in zip(observed, labels, strict=True):
             reports, count = posterior.observations.reports[name], len(one.count)
             given = _reports(noises[name], reported[name], reports, count)

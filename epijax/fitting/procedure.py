@@ -122,7 +122,7 @@ def _finish(
         flags += convergence_flags(borrowing.diagnostics, f"What {quote(job.group)} shares")
         diagnostics = diagnostics.with_stage(borrowing.diagnostics)
     prior = unmasked(posterior.curve_prior)
-    curve = relabelled(prior.trim(meaning.curve, posterior.window))
+    curve = relabelled(jax.device_get(prior.trim(meaning.curve, posterior.window)))
     sampled = Sampled(
         problem.with_curve(prior).model,
         problem.observed,

@@ -112,7 +112,7 @@ def _prior_groups(sampled: Sampled) -> dict[str, Variables]:
         noises=noises,
         growth_today=np.zeros((1, _PRIOR_DRAWS)),
     )
-    draws = prior._padded_curves(None), *drawn[1:]
+    draws = prior._padded_curves(None), drawn[1], drawn[2]
     new, counts = _predicted(prior, draws)[1], {}
     # A prior's regimes are read from its own reports, of which none is withheld.
     for name, x in posterior.observations.reports.items():

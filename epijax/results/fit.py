@@ -85,7 +85,7 @@ class Fit(Mapping[str, RegionFit]):
         )
 
     def to_arviz(self, region: str) -> Any:
-        """The region's draws, statistics, data, predictions and pointwise log-likelihood."""
+        """The region's draws, statistics, data, predictions, pointwise log-likelihood and prior."""
         return to_arviz(self[region])
 
     def save(self, folder: str | Path) -> None:

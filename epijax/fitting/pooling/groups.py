@@ -34,7 +34,8 @@ def groups_of(counts: Counts) -> tuple[list[Group], list[RegionCounts]]:
     A region with a fault is in no group.
     """
     sums = totals(counts)
-    families, lacking = defaultdict(list), defaultdict[str | None, list[RegionCounts]](list)
+    families: dict[str | None, list[RegionCounts]] = defaultdict(list)
+    lacking: dict[str | None, list[RegionCounts]] = defaultdict(list)
     for name, one in counts.items():
         if name not in sums:
             (lacking if fault_in(one) else families)[one.group].append(one)
