@@ -102,7 +102,7 @@ def test_swapped_chains_converge_and_separate_modes_bring_a_note(region):
     x = np.exp(np.random.default_rng(0).normal(size=(4, 4, 1000, 2)))
     assert not component_flags(WeibullMixture(*x))
     x[2, 0, :, 1] *= 9
-    assert "R-hat of a shape is 1." in component_flags(WeibullMixture(*x))[0].text
+    assert "R-hat of one's shape is 1." in component_flags(WeibullMixture(*x))[0].text
 
 
 class Undrawable(PaperNoisePrior):

@@ -28,10 +28,10 @@ def component_flags(curves: Curve) -> list[Flag]:
     rhat, _ = rhat_and_ess(np.concatenate([getattr(curves, name) for name in names], axis=-1))
     if not (worst := np.nan_to_num(rhat).max()) > MAX_RHAT:
         return []
+    name = names[np.nanargmax(rhat) // curves.mass.shape[-1]]
     text = (
-        f"The chains disagree on how the curve splits into components, whatever their labels: "
-        f"R-hat of a {names[np.nanargmax(rhat) // curves.mass.shape[-1]]} is {worst:.3f} (limit "
-        f"{MAX_RHAT}). Do not read masses, scales, shapes or onsets as known. For those, try more "
-        "--draws or fewer --components."
+        "The mixture's components have not converged, whatever their labels: R-hat of one's "
+        f"{name} is {worst:.3f} (limit {MAX_RHAT}). The data may allow several ways to split the "
+        "curve. Before relying on the components, try more --draws or fewer --components."
     )
     return [Flag("", text)]
