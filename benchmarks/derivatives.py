@@ -73,7 +73,9 @@ def means_of(kind, region, at, date):
     """Today's Rt and the deaths at the horizon: their means, and those means' standard errors."""
     fit = ej.fit(region, model=build(kind, at), draws=4000)[region.name]
     paths = ej.region_paths(fit, ej.SIR(), [SCENARIO], [], HORIZON, draws=None, keep_draws=True)
-    drawn = paths.estimates.rt.sel(date=date), paths.scenarios[0].paths.cumulative_deaths[-1]
+    # A fit squares its total with the reports from 100 draws, whose noise would swamp the change.
+    total = paths.scenarios[0].paths.cumulative_deaths
+    drawn = paths.estimates.rt.sel(date=date), total[-1] - total[0].mean() + region.total
     runs = np.nanmean(np.reshape(drawn, (2, 40, -1)), axis=2)
     return runs.mean(axis=1), runs.std(axis=1, ddof=1) / 40**0.5
 
@@ -111,7 +113,7 @@ def of_means(kind, region):
         gaps += [*(ours.values - finite) / np.hypot(error.values, doubt)]
         pairs = zip(ours.values, error.values, finite, doubt, strict=True)
         row(
-            kind, region.name, name, *("{:.3g} ± {:.1g}; {:.3g} ± {:.1g}".format(*x) for x in pairs)
+            kind, region.name, name, *("{:.3g} ± {:.2g}; {:.3g} ± {:.2g}".format(*x) for x in pairs)
         )
     return gaps
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from epijax.curves import WeibullMixture, relabelled
 from epijax.errors import InputError
 from epijax.model.draw import Best, Draw, Draws
 from epijax.model.posterior import Posterior
@@ -21,6 +22,14 @@ from epijax.sampling.newton import LOOSE, TIGHT, Peak, Search
 from epijax.sampling.one_graph import sample_in_one_graph
 
 
+def _is_mixture(node: Any) -> bool:
+    return isinstance(node, WeibullMixture)
+
+
+def _in_order(node: Any) -> Any:
+    return relabelled(node) if _is_mixture(node) else node
+
+
 def _peak(posterior: Any, search: Search) -> Peak:
     return highest_peak(posterior, jnp.asarray(starts(posterior, np.random.default_rng(0))), search)
 
@@ -29,7 +38,8 @@ def _peak(posterior: Any, search: Search) -> Peak:
 def mode(posterior: Posterior) -> Best:
     point = _peak(held(posterior), TIGHT).point
     z, ok = at_root(posterior, jnp.where(jnp.isfinite(point.potential), point.z, jnp.nan))
-    return Best(**vars(posterior.draw(posterior.named(z))), ok=ok)
+    best = jax.tree.map(_in_order, posterior.draw(posterior.named(z)), is_leaf=_is_mixture)
+    return Best(**vars(best), ok=ok)
 
 
 @eqx.filter_custom_jvp
@@ -57,6 +67,7 @@ def sample(posterior: Posterior, key: PRNGKeyArray, chains: int, draws: int) -> 
     rhat, ess = jnp.where(finite, rhat, jnp.inf), jnp.where(finite, ess, 0)
     ok = Diagnostics(rhat, ess, diverging.sum(), diverging.size).ok  # type: ignore[arg-type]
     drawn = jax.vmap(jax.vmap(posterior.draw))(posterior.named(z))
+    drawn = jax.tree.map(_in_order, drawn, is_leaf=_is_mixture)
     return Draws(**vars(drawn), rhat=rhat, ess=ess, diverging=diverging, ok=jnp.asarray(ok))
 
 
