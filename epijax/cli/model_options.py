@@ -52,7 +52,16 @@ HospitalizedShare = Annotated[
     str | None, _rate("--hospitalized-share", "η, in sihr and seihr: 0.05.")
 ]
 WaningRate = Annotated[
-    str | None, _rate("--waning-rate", "Loss of immunity per day, in scenarios only: 0.")
+    str | None, _rate("--waning-rate", "Loss of immunity per day, from the scenario's start: 0.")
+]
+WaningInPast = Annotated[
+    bool | None,
+    typer.Option(
+        "--waning-in-past/--no-waning-in-past",
+        help="Let immunity wane from the first fitted date instead.",
+        rich_help_panel="Model and scenarios",
+        show_default=False,
+    ),
 ]
 Ascertainment = Annotated[
     str | None,
@@ -94,8 +103,8 @@ def _rates(
     """The options that set its rates."""
 
 
-def _scale(ascertainment: Ascertainment = None) -> None:
-    """The option that a fit without deaths needs."""
+def _of_fit(waning_in_past: WaningInPast = None, ascertainment: Ascertainment = None) -> None:
+    """The options that mean something only beside a fit."""
 
 
 class Choice(NamedTuple):
@@ -122,7 +131,7 @@ def choose_model(
 
 def with_choice(command: Command) -> Command:
     """`with_model` for a command that has a fit: its `model` is a `Choice`."""
-    return option_group("model", _name, _rates, _scale, build=choose_model)(command)
+    return option_group("model", _name, _rates, _of_fit, build=choose_model)(command)
 
 
 def with_model(command: Command) -> Command:
@@ -132,7 +141,7 @@ def with_model(command: Command) -> Command:
 
 def with_rates(command: Command) -> Command:
     """Give a command the rates in place of its `rates`, which it gets as they were typed."""
-    return option_group("rates", _rates, _scale, build=dict)(command)
+    return option_group("rates", _rates, _of_fit, build=dict)(command)
 
 
 def parse_model(
@@ -144,6 +153,8 @@ def parse_model(
     models = {kind.name.lower(): kind() for kind in (SIR, SEIR, SIHR, SEIHR)}
     if (chosen := models.get(model.strip().lower())) is None:
         raise InputError(f"--model must be one of {', '.join(models)}, not {model!r}.")
+    if (past := rates.pop("waning_in_past", None)) is None:
+        past = (kept or {}).get("waning_in_past", False)
     given = {name: str(text) for name, text in rates.items() if text is not None}
     known = {*chosen.parameters, "ascertainment"}
     for name in given.keys() - known:
@@ -152,7 +163,7 @@ def parse_model(
     parsed = {name: rate for name, rate in (kept or {}).items() if name in known}
     parsed |= {name: _parse_rate(_flag(name), text) for name, text in given.items()}
     try:
-        return chosen.replace(**parsed)
+        return chosen.replace(**parsed, waning_in_past=past)
     except InputError as error:
         message = str(error)
         for name in known:

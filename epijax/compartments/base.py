@@ -2,58 +2,115 @@
 
 import abc
 import dataclasses
-import warnings
+import inspect
 import zlib
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from epijax.errors import EpijaxWarning, InputError
-from epijax.parts import traced
+from epijax.compartments.fields import (
+    Rate as Rate,
+    as_arrays as as_arrays,
+    concrete as concrete,
+    is_distribution as is_distribution,
+    quantiles_of,
+    query_durations,
+    require as require,
+    scalar_fields as scalar_fields,
+    with_fields as with_fields,
+)
+from epijax.compartments.linearised import Linearised, elementwise
+from epijax.compartments.structure import order_of
+from epijax.errors import InputError
 
 #: Shares of the population, by compartment.
 State = dict[str, Array]
-#: A number, an array, or a SciPy or NumPyro distribution.
-Rate = Any
-_STAGE_RATES = ("recovery_rate", "incubation_rate", "discharge_rate", "waning_rate")
+
+
+class _ClassName:
+    def __get__(self, model: Any, kind: type) -> str:
+        return kind.__name__
 
 
 class CompartmentModel(eqx.Module):
-    """A model in shares of the population that can be run forward and inverted from deaths.
+    """A model in shares of the population that can be run forward and inverted from a curve.
 
-    Subclass it with the rates as fields, the three class variables, and `flows`, `invert`
-    and `rt`. The compartments must include "susceptible", "infected" and "dead".
+    Subclass it with the rates as fields, `compartments` and `flows`. The compartments must include
+    "susceptible", "infected" and "dead". A closed form is optional, and faster: `invert`, `rt`
+    and `order`, in the class that has `flows` or in one below it.
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = _ClassName()  # type: ignore[assignment]
     compartments: ClassVar[tuple[str, ...]]
     #: How many of the ratios d′/d, d″/d, ... the inversion needs.
-    order: ClassVar[int]
+    order: ClassVar[int] = property(lambda self: order_of(self.as_inverted()))  # type: ignore[assignment]
+    _takes_date: ClassVar[bool] = False
+    _has_invert: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        flows, invert, rt = (
+            next(depth for depth, base in enumerate(cls.__mro__) if name in vars(base))
+            for name in ("flows", "invert", "rt")
+        )
+        if cls.__mro__[flows] is CompartmentModel:
+            return
+        cls._takes_date, cls._has_invert = _date_argument(cls.flows) is not None, invert <= flows
+        if not cls._has_invert:
+            # A parent's closed form is that of other flows.
+            for name in ("invert", "order", *["rt"] * (rt > flows)):
+                setattr(cls, name, vars(CompartmentModel)[name])
 
     @abc.abstractmethod
     def flows(self, state: State, transmission: Float[Array, "*time"]) -> State:
-        """Each compartment's change per day when β/γ is `transmission`."""
+        """Each compartment's change per day when β/γ is `transmission`.
 
-    @abc.abstractmethod
+        It may take a third argument, `date`: a float, in days from 1970-01-01.
+        """
+
     def invert(
         self,
         dead: Float[Array, "*time"],
         daily: Float[Array, "*time"],
         ratios: Float[Array, "order *time"],
     ) -> State:
-        """The state implied by cumulative and daily deaths, both as shares of the population."""
+        """The state implied by cumulative and daily deaths, both as shares of the population.
 
-    @abc.abstractmethod
+        By default that of the linearised flows, from which a numerical inversion starts.
+        """
+        return self._linear(Linearised.invert, 0.0, dead, daily, list(ratios))
+
     def rt(self, ratios: Float[Array, "order *time"]) -> Float[Array, "*time"]:
         """Rt from the ratios d′/d, d″/d, ... of daily deaths. It needs no population."""
+        return self._linear(Linearised.rt, 0.0, list(ratios))
+
+    @property
+    def _closed_form(self) -> bool:
+        """Whether `invert` gives the whole past."""
+        return self._has_invert
+
+    def _flows(self, state: State, transmission: Array, date: Array) -> State:
+        """`flows`, whether it takes the date or not, as an array for each compartment."""
+        flows: Any = self.flows
+        dates = {_date_argument(type(self).flows): date} if self._takes_date else {}
+        found = flows(dict(state), transmission, **dates)
+        if odd := sorted(found.keys() ^ set(self.compartments)):
+            raise InputError(
+                f"The flows of {self.name} must have one entry for each of its compartments "
+                f"({', '.join(self.compartments)}), and no other. Check {odd[0]!r}."
+            )
+        return {name: jnp.asarray(found[name], dtype=float) for name in self.compartments}
+
+    def _linear(self, method: Callable[..., Any], date: Any, *arguments: Any) -> Any:
+        model = self.as_inverted()
+        return elementwise(lambda on, *each: method(Linearised(model, on), *each), date, *arguments)
 
     def exposure(self, state: State) -> Float[Array, "*time"]:
-        """The susceptible share of the living: Rt is β/γ times this."""
+        """The susceptible share of the living. With a closed form, Rt is β/γ times this."""
         return state["susceptible"] / (1 - state["dead"])
 
     def daily_deaths(self, state: State) -> Float[Array, "*time"]:
@@ -61,15 +118,20 @@ class CompartmentModel(eqx.Module):
         return self.flows(state, jnp.zeros_like(state["dead"]))["dead"]
 
     def as_inverted(self) -> Self:
-        """The model without any flow that `invert` leaves out, to replay the fitted past."""
+        """The model without any flow that the fitted past should leave out."""
         return self
 
     def check(self) -> None:
         """Raise InputError if a rate is out of range. Override it to state the ranges."""
 
     def __check_init__(self) -> None:
+        if not {"susceptible", "infected", "dead"} <= set(getattr(self, "compartments", ())):
+            raise InputError(
+                f"{self.name} needs `compartments`: a tuple of names that has 'susceptible', "
+                "'infected' and 'dead' among them."
+            )
         self.check()
-        _query_durations(scalar_fields(self))
+        query_durations(scalar_fields(self))
 
     def initial_state(self, **shares: Float[ArrayLike, ""]) -> State:
         """A state with these shares, such as `infected=1e-5`, and everyone else susceptible."""
@@ -95,7 +157,7 @@ class CompartmentModel(eqx.Module):
             raise InputError(f"{self.name} has no {unknown[0]}; its parameters are {known}.")
         changed = with_fields(self, rates)
         changed.check()
-        _query_durations(rates)
+        query_durations(rates)
         return changed
 
     def per_draw(self, draws: int) -> Self:
@@ -107,7 +169,7 @@ class CompartmentModel(eqx.Module):
         levels = (np.arange(draws) + 0.5) / draws
         values = {
             name: np.random.default_rng(zlib.crc32(name.encode())).permutation(
-                _quantiles(rate, levels)
+                quantiles_of(rate, levels)
             )
             for name, rate in self.parameters.items()
             if is_distribution(rate)
@@ -120,11 +182,18 @@ class CompartmentModel(eqx.Module):
     def describe(self) -> dict[str, str]:
         """Each parameter in words: its value, or its median and 90% range."""
         return {
-            name: "{:.3g} (90%: {:.3g} to {:.3g})".format(*_quantiles(rate, [0.5, 0.05, 0.95]))
+            name: "{:.3g} (90%: {:.3g} to {:.3g})".format(*quantiles_of(rate, [0.5, 0.05, 0.95]))
             if is_distribution(rate)
             else f"{float(rate):.4g}"
             for name, rate in self.parameters.items()
         }
+
+
+def _date_argument(flows: Callable[..., State]) -> str | None:
+    """Its name. A third argument with a default and another name is not the date."""
+    others = list(inspect.signature(flows).parameters.values())[3:]
+    named = (each for each in others if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD))
+    return next((x.name for x in named if x.name == "date" or x.default is x.empty), None)
 
 
 def require_compartments(model: Any) -> CompartmentModel:
@@ -133,96 +202,3 @@ def require_compartments(model: Any) -> CompartmentModel:
         return model
     found = "an ej.Model, which goes to ej.fit" if hasattr(model, "signals") else repr(model)
     raise InputError(f"model must be a compartment model, such as ej.SIR(), not {found}.")
-
-
-def _query_durations(rates: dict[str, Rate]) -> None:
-    """A stage that lasts under a day is possible, but more often a duration given as a rate."""
-    for name in filter(rates.__contains__, _STAGE_RATES):
-        if (values := concrete(name, rates[name])) is None or not values.size:
-            continue
-        typical = np.median(
-            _quantiles(rates[name], 0.5) if is_distribution(rates[name]) else values
-        )
-        if typical > 1:
-            flag = f"--{name.replace('_', '-')}"
-            warnings.warn(
-                f"{flag} {typical:g} is a rate per day: the stage lasts {24 / typical:.2g} hours. "
-                f"If you meant {typical:g} days, give {flag} {1 / typical:.3g}.",
-                EpijaxWarning,
-                stacklevel=4,
-            )
-
-
-def is_distribution(rate: Rate) -> bool:
-    return hasattr(rate, "ppf") or hasattr(rate, "icdf")
-
-
-def _quantiles(distribution: Rate, levels: Any) -> np.ndarray:
-    inverse = getattr(distribution, "ppf", None) or distribution.icdf
-    try:
-        with jax.enable_x64(True):
-            return np.asarray(inverse(np.asarray(levels, dtype=float)), dtype=float)
-    except (NotImplementedError, ImportError) as error:
-        name = type(distribution).__name__
-        raise InputError(f"{name} gives no quantiles; use its scipy.stats counterpart.") from error
-
-
-def scalar_fields(module: eqx.Module) -> dict[str, Rate]:
-    """The fields of a module that hold one number or a distribution."""
-    fields = [field for field in dataclasses.fields(module) if not field.metadata.get("static")]
-    values = {field.name: getattr(module, field.name) for field in fields}
-    return {
-        name: value
-        for name, value in values.items()
-        if is_distribution(value)
-        or (eqx.is_array_like(value) and not isinstance(value, bool) and np.ndim(value) == 0)
-    }
-
-
-def with_fields(module: Any, values: dict[str, Any]) -> Any:
-    """A copy of a module with other values in these fields, unchecked."""
-    if not values:
-        return module
-    return eqx.tree_at(
-        lambda old: [getattr(old, name) for name in values],
-        module,
-        [*values.values()],
-        is_leaf=lambda x: x is None,
-    )
-
-
-def as_arrays(tree: Any) -> Any:
-    """Plain numbers as float arrays, so that jit does not compile again for each new value."""
-
-    def convert(leaf: Any) -> Any:
-        plain = isinstance(leaf, int | float | np.number) and not isinstance(leaf, bool)
-        return np.asarray(leaf, dtype=float) if plain else leaf
-
-    return jax.tree.map(convert, tree)
-
-
-def concrete(name: str, value: Rate) -> np.ndarray | None:
-    """The values to check: none of a tracer, and the far tails of a distribution."""
-    if traced(value):
-        return None
-    if is_distribution(value):
-        return _quantiles(value, [1e-4, 1 - 1e-4])
-    values = np.asarray(value)
-    if values.dtype.kind not in "fiu":
-        raise InputError(f"{name} must be a number, not {value!r}.")
-    return values.astype(float)
-
-
-def require(name: str, value: Rate, rule: str, holds: Callable[[np.ndarray], Any]) -> None:
-    """Raise InputError unless every concrete value is finite and satisfies the rule."""
-    values = concrete(name, value)
-    if values is None:
-        return
-    wrong = values[~(np.isfinite(values) & holds(values))]
-    if wrong.size and is_distribution(value):
-        raise InputError(
-            f"{name} must be {rule}, but its distribution reaches {wrong[0]:.3g}. "
-            "Use a narrower or a bounded distribution."
-        )
-    if wrong.size:
-        raise InputError(f"{name} must be {rule}, not {wrong[0]:g}.")

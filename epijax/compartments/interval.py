@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from epijax.compartments.base import CompartmentModel
+from epijax.compartments.dated import on_date
 
 IMPLIED_DAYS = 129
 _STEPS = 8
@@ -16,7 +17,7 @@ def implied_interval(model: CompartmentModel, days: int) -> Float[Array, " day"]
     Day 0 has a share, as each moment's is split between the days either side.
     """
     names = [name for name in model.compartments if name != "susceptible"]
-    model = model.as_inverted()
+    model = on_date(model.as_inverted(), 0)
 
     def change(shares: Array, transmission: float) -> Array:
         state = dict(zip(names, shares, strict=True)) | {"susceptible": jnp.ones(())}

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from epijax.compartments.base import CompartmentModel, State
+from epijax.compartments.dated import Dated, on_date
 from epijax.compartments.scenarios import Scenario
 
 #: On a path's estimated relative error.
@@ -33,6 +34,11 @@ def flows(t: Any, state: State, args: tuple[CompartmentModel, Scenario, Interval
     # A stage on the edge of a step must see the side of the jump that the step lies on.
     fixed = jax.lax.stop_gradient(t)
     inside = jnp.clip(fixed, interval.earliest, interval.latest) + (t - fixed)
+    if isinstance(model, Dated):
+        # Likewise where the flows jump on a date.
+        margin = 2 * jnp.finfo(model._date.dtype).eps * (1 + jnp.abs(model._date) + jnp.abs(fixed))
+        day = jnp.clip(fixed, interval.start + margin, interval.end - margin)
+        model = on_date(model, jax.lax.stop_gradient(day) + (t - fixed))
     return model.flows(state, scenario.transmission(inside, state, model) + interval.added)
 
 

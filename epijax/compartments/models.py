@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import ClassVar, Self
 
 import equinox as eqx
+import numpy as np
 from jaxtyping import Array, Float
 
 from epijax.compartments.base import (
@@ -37,6 +38,12 @@ class _Chain(CompartmentModel):
     waning_rate: eqx.AbstractVar[Rate]
     #: The share of infections reported as a fit's main signal: its scale, if it has no deaths.
     ascertainment: Rate = eqx.field(default=None, kw_only=True)
+    #: Whether immunity wanes from the first fitted date, and not from the start of the scenario.
+    waning_in_past: bool = eqx.field(default=False, kw_only=True, static=True)
+
+    @property
+    def _closed_form(self) -> bool:
+        return self._has_invert and not self.waning_in_past
 
     def _stages(self) -> dict[str, Rate]:
         """The rate of leaving each stage, from infection on."""
@@ -97,9 +104,17 @@ class _Chain(CompartmentModel):
         return {**change, "dead": inflow}
 
     def as_inverted(self) -> Self:
-        return self.replace(waning_rate=0.0)
+        return self if self.waning_in_past else self.replace(waning_rate=0.0)
+
+    def describe(self) -> dict[str, str]:
+        return super().describe() | ({"waning": "in the past too"} if self.waning_in_past else {})
 
     def check(self) -> None:
+        if not isinstance(self.waning_in_past, bool | np.bool_):
+            raise InputError(
+                f"waning_in_past must be True or False, not {self.waning_in_past!r}. "
+                "The rate goes in waning_rate."
+            )
         for name, allowed in _RANGES.items():
             if hasattr(self, name) and (name != "ascertainment" or self.ascertainment is not None):
                 require(name, getattr(self, name), *allowed)
@@ -122,7 +137,7 @@ class SIR(_Chain):
     """Susceptible, infected, recovered. Rates are per day, and any may be a distribution.
 
     `fatality_rate` is deaths per infection. `waning_rate` returns the recovered to the
-    susceptible in simulation only, from the start of the scenario.
+    susceptible: from the start of the scenario, or with `waning_in_past` from the first date.
     """
 
     name: ClassVar[str] = "SIR"

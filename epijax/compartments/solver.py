@@ -18,6 +18,7 @@ from epijax.compartments.base import (
     is_distribution,
     require,
 )
+from epijax.compartments.dated import daily_deaths, on_date, slope
 from epijax.compartments.error_control import with_error_control
 from epijax.compartments.fixed_grid import on_fixed_grid
 from epijax.compartments.intervals import TOLERANCE, split
@@ -56,6 +57,7 @@ def solve(
     stepsize_controller: "diffrax.AbstractStepSizeController | None" = None,
     adjoint: "diffrax.AbstractAdjoint | None" = None,
     max_steps: int = 4096,
+    first_date: Float[ArrayLike, ""] = 0,
 ) -> Trajectory:
     """The path from `state`, which holds at `times[0]`, at each of the non-decreasing `times`.
 
@@ -73,10 +75,12 @@ def solve(
             your own, `ok` costs a second solve at that default.
         adjoint: how `diffeqsolve` is differentiated; by default in reverse mode.
         max_steps: of `diffeqsolve`, in each interval.
+        first_date: the date at t = 0, in days from 1970-01-01, for flows that take the date.
     """
     if any(map(is_distribution, model.parameters.values())):
         raise InputError("solve takes one value of each rate; use vmap over model.per_draw(n).")
     require("times", times, "in increasing order", lambda t: np.diff(t, prepend=t[0]) >= 0)
+    require("first_date", first_date, "a number of days from 1970-01-01", np.isfinite)
     control = _control(solver, stepsize_controller, adjoint, max_steps)
     if substeps is None:
         known = concrete("times", times)
@@ -86,7 +90,7 @@ def solve(
     state = {name: jnp.asarray(state[name], dtype=float) for name in model.compartments}
     times = jnp.asarray(times, dtype=float)
     added = jnp.zeros_like(times) if added is None else jnp.asarray(added)
-    model, scenario = as_arrays((model, scenario))
+    model, scenario = as_arrays((on_date(model, first_date), scenario))
     return _solve(model, state, scenario, times, added, substeps, solver, control)
 
 
@@ -127,10 +131,11 @@ def _solve(
         states = {name: shares[kept] for name, shares in states.items()}
 
     def observe(t: Array, state: State, extra: Array) -> tuple[Array, ...]:
-        transmission = scenario.transmission(t, state, model) + extra
-        daily, slope = jax.jvp(model.daily_deaths, (state,), (model.flows(state, transmission),))
-        growth = slope / jnp.where(daily == 0, 1, daily)
-        return daily, growth, transmission * model.exposure(state), transmission
+        now = on_date(model, t)
+        transmission = scenario.transmission(t, state, now) + extra
+        daily, change = now.daily_deaths(state), slope(daily_deaths, transmission)(now, state)
+        growth = change / jnp.where(daily == 0, 1, daily)
+        return daily, growth, transmission * now.exposure(state), transmission
 
     daily, growth, rt, transmission = jax.vmap(observe)(times, states, added)
     return Trajectory(states, daily, growth, rt, transmission, error < TOLERANCE)

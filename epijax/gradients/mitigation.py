@@ -14,6 +14,7 @@ from epijax.scenarios.many_draws.bands import QUANTILES, Bands, over_regions
 from epijax.scenarios.many_draws.draws import chunks
 from epijax.scenarios.many_draws.vectorised import draw_estimates
 from epijax.scenarios.one_draw.inversion import ROUNDING
+from epijax.scenarios.one_draw.ledger import first_date_of
 from epijax.scenarios.one_region import region_paths
 from epijax.scenarios.rates import model_of
 from epijax.scenarios.subject import missing_inputs
@@ -95,7 +96,8 @@ def _plan(
     # Repeating draws keeps the compiled shape.
     rows = np.resize(np.flatnonzero(usable), chunk.count)
     state = {name: today[name][rows] for name in model.compartments}
-    return best_plan(model, chunk.draws.take(rows).rates, state, limits)
+    date = first_date_of(region) + len(region.dates) - 1
+    return best_plan(model, chunk.draws.take(rows).rates, state, limits, date)
 
 
 def cutting_days(cuts: np.ndarray) -> np.ndarray:

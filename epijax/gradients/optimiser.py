@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from epijax.compartments import CompartmentModel, Constant, DailyPath, Scenario, Temporary, solve
 from epijax.compartments.base import State, as_arrays, is_distribution, require, with_fields
+from epijax.compartments.dated import on_date
 from epijax.compilation import filter_compiled, filter_compiled_loop
 from epijax.errors import InputError
 from epijax.scenarios.arguments import checked_model, require_whole
@@ -70,6 +71,7 @@ def plan_mitigation(
     cap: float | None = None,
     horizon: int = 180,
     aftermath: int = 365,
+    first_date: float = 0,
 ) -> Scenario:
     """The cuts from β/γ = `level` that minimise the objective's mean over draws of `state`.
 
@@ -78,6 +80,7 @@ def plan_mitigation(
     and outcomes count for `aftermath` days more, so that merely postponing a wave gains nothing.
     The objective is "deaths", "peak" (prevalence) or "peak_deaths". Prevalence stays under `cap`
     in 95% of the draws if it can. The state may hold draws, and the rates distributions.
+    `first_date` is the state's, as in `solve`.
     """
     model = checked_model(model)
     limits = Limits(level, budget, floor, window, objective, cap, horizon, aftermath)
@@ -85,7 +88,7 @@ def plan_mitigation(
     count = max(map(np.size, state.values()))
     count = PLANNING_DRAWS if uncertain and count == 1 else count
     state = {name: np.broadcast_to(np.asarray(x, dtype=float), count) for name, x in state.items()}
-    return best_plan(model, rates_per_draw(model, count), state, limits)
+    return best_plan(model, rates_per_draw(model, count), state, limits, first_date)
 
 
 def best_plan(
@@ -93,12 +96,14 @@ def best_plan(
     rates: dict[str, Float[Any, " draw"]],
     state: dict[str, Float[Any, " draw"]],
     limits: Limits,
+    first_date: float = 0,
 ) -> Scenario:
     """`plan_mitigation` for draws of the rates and the state."""
     problem = _Problem(
         placeholder(model),
         rates,
         state,
+        np.asarray(float(first_date)),
         np.asarray(float(limits.level)),
         None if limits.cap is None else np.asarray(float(limits.cap)),
         limits.objective,
@@ -121,6 +126,7 @@ class _Problem(eqx.Module):
     model: CompartmentModel
     rates: dict[str, Float[ArrayLike, " draw"]]
     state: dict[str, Float[ArrayLike, " draw"]]
+    first_date: Float[ArrayLike, ""]
     level: Float[ArrayLike, ""]
     cap: Float[ArrayLike, ""] | None
     objective: str = eqx.field(static=True)
@@ -130,7 +136,7 @@ class _Problem(eqx.Module):
         times, added = np.arange(self.days + 1.0), jnp.pad(-cuts, (0, self.days + 1 - len(cuts)))
 
         def one(rates: dict[str, Array], state: State) -> Any:
-            model = with_fields(self.model, rates)
+            model = on_date(with_fields(self.model, rates), self.first_date)
             return solve(model, state, scenario, times, added=added, substeps=substeps)
 
         return jax.vmap(one)(self.rates, self.state)

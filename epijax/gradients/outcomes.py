@@ -147,7 +147,7 @@ class Experiment(eqx.Module):
         inverted = epidemic.invert(timing)
         before = _before(epidemic, inverted, timing, added[:padded])
         later = jnp.take(added, timing.handover + jnp.arange(self.days_ahead), mode="clip")
-        ahead = anchor(scenario, inverted.path, model, timing)
+        ahead = anchor(scenario, inverted.path, epidemic.dated, timing)
         after = epidemic.later(before, inverted.scale, ahead, self.days_ahead, timing, later)
         joined = join(before.variables, after.variables, timing.until, days)
         index = jnp.minimum(jnp.arange(self.exact_days or days), timing.end)

@@ -19,6 +19,7 @@ from epijax.results import Fit, RegionFit
 from epijax.scenarios import arguments
 from epijax.scenarios.many_draws import draws as drawing
 from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions, worth_a_note
+from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.rates import mismatch_notes, model_of
 from epijax.scenarios.subject import Subject, missing_inputs
 
@@ -206,7 +207,8 @@ class _Study:
                 )
                 seen, lost = seen + chunk.count, lost + int(missing.all(axis=0).sum())
                 partly += int(missing.any(axis=0).sum())
-            notes = mismatch_notes(self.model, region.generation_interval)
+            notes = model_notes(self.model, region)
+            notes += mismatch_notes(self.model, region.generation_interval)
             notes += [left_out("the outcomes", lost, seen)] * worth_a_note(lost, seen)
             notes += [left_out(some, partly, seen)] * (partly > lost and worth_a_note(partly, seen))
             return dataset(region, bands), notes

@@ -66,7 +66,7 @@ def _record(module: CompartmentModel | Scenario) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    if value is None or isinstance(value, str):
+    if value is None or isinstance(value, str | bool):
         return value
     if hasattr(value, "ppf") and hasattr(value, "dist"):
         keywords = {name: _plain(each) for name, each in value.kwds.items()}

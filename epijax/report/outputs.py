@@ -166,7 +166,7 @@ def _region(
             paths = yield from requested_paths(region, request)
             parts = _parts(paths, long)
             paths = _with_usual_quantiles(paths)
-            notes += paths.notes
+            notes += [note for note in paths.notes if note not in " ".join(notes)]
             row |= summary.from_paths(row, paths)
     except Exception as error:
         notes.append(f"No estimates or scenarios were written. {type(error).__name__}: {error}")

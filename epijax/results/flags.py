@@ -12,7 +12,7 @@ UNTRUSTWORTHY = (
     "few_recent_counts",
     "unconverged",
 )
-SERIOUS = (*UNTRUSTWORTHY, "negative_rt")
+SERIOUS = (*UNTRUSTWORTHY, "negative_rt", "wrong_invert")
 
 
 class Flag(NamedTuple):

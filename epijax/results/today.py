@@ -8,7 +8,9 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from epijax.compartments import SIR, CompartmentModel
+from epijax.compartments.agreement import disagreement, disagrees_on
 from epijax.compartments.base import as_arrays, is_distribution, require_compartments, with_fields
+from epijax.compartments.dated import on_date
 from epijax.compilation import filter_compiled
 from epijax.curves import Curve
 from epijax.model.posterior import Posterior
@@ -41,7 +43,9 @@ def today(
 ) -> Today:
     if sampled is None:
         return Today()
-    rt = _rt(sampled, SIR() if model is None else require_compartments(model))
+    model = SIR() if model is None else require_compartments(model)
+    date = np.asarray(float(sampled.observations.origin + sampled.today))
+    rt = _rt(sampled, model, date)
     low, middle, high = np.quantile(rt, [0.05, 0.5, 0.95]).tolist()
     growing, growth = float(np.mean(rt > 1)), float(np.median(sampled.growth_today))
     trusted = not any(flag.code in UNTRUSTWORTHY for flag in flags)
@@ -57,7 +61,8 @@ def today(
         growing,
         trend_of(growing) if trusted else Today().trend,
         math.log(2) / growth if growth else math.inf,
-        (Flag("negative_rt", negative),) * bool(low < 0),
+        (Flag("negative_rt", negative),) * bool(low < 0)
+        + (Flag("wrong_invert", disagreement(model)),) * disagrees_on(model, date),
     )
 
 
@@ -68,22 +73,22 @@ def _on_day(
     model: CompartmentModel,
     days: Array,
     day: Array,
+    date: Array,
 ) -> Float[Array, " draw"]:
     def one(curve: Curve, parameters: Parameters, rates: dict[str, Array]) -> Array:
-        return rt_by_day(
-            curve, posterior.observer(parameters), with_fields(model, rates), days, day
-        )
+        dated = on_date(with_fields(model, rates), date)
+        return rt_by_day(curve, posterior.observer(parameters), dated, days, day)
 
     return jax.vmap(one)(*draws)
 
 
-def _rt(sampled: Sampled, model: CompartmentModel) -> Float[np.ndarray, " draw"]:
+def _rt(sampled: Sampled, model: CompartmentModel, date: np.ndarray) -> Float[np.ndarray, " draw"]:
     growth = thin(sampled.growth_today, _DRAWS)
     drawn = model.per_draw(len(growth))
-    if sampled.is_plain and model.order == 1:
+    if sampled.is_plain and model._closed_form and model.order == 1:
         # The one derivative that it needs is stored, so the usual summary compiles nothing.
         return np.asarray(drawn.rt(growth[None]))
     rates = {n: getattr(drawn, n) for n, rate in model.parameters.items() if is_distribution(rate)}
     draws = sampled.curves(_DRAWS), thin(sampled.parameters, _DRAWS), rates
     blank = as_arrays(with_fields(model, dict.fromkeys(rates, 1.0)))
-    return _on_day(draws, sampled.posterior, blank, sampled.days, np.int64(sampled.today))
+    return _on_day(draws, sampled.posterior, blank, sampled.days, np.int64(sampled.today), date)

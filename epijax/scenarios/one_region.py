@@ -18,6 +18,7 @@ from epijax.results import RegionFit
 from epijax.scenarios import arguments
 from epijax.scenarios.many_draws.bands import QUANTILES
 from epijax.scenarios.many_draws.tally import Request, Tally
+from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.rates import mismatch_notes, model_for
 from epijax.scenarios.subject import Subject, missing_inputs, unused_inputs
 
@@ -138,6 +139,7 @@ def requested_paths(region: RegionFit, request: Request) -> Procedure[RegionPath
     yield from tally.run()
     with jax.enable_x64(True):
         notes = missing or mismatch_notes(request.model, region.generation_interval)
+    notes = [*model_notes(request.model, region), *notes]
     scenarios = tuple(
         ScenarioPaths(request.scenarios[index].label, delay, tally.future(index, delay))
         for index, delay in tally.futures

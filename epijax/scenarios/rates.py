@@ -1,12 +1,19 @@
 """A compartment model's rates beside a fit's generation interval."""
 
+from typing import Any
+
+import jax
 import numpy as np
 
 from epijax.compartments import SIR, CompartmentModel
+from epijax.compartments.base import with_fields
+from epijax.compartments.dated import on_date
+from epijax.compilation import filter_compiled
 from epijax.lags import Lag
 from epijax.results import Fit
 from epijax.results.fit import require_fit
 from epijax.scenarios.arguments import checked_model
+from epijax.scenarios.many_draws.draws import placeholder, rates_per_draw
 
 MATCHED = "Its rates give the mean of the generation interval."
 TIMED = ("recovery_rate", "incubation_rate")
@@ -28,8 +35,19 @@ def generation_time(model: CompartmentModel) -> float:
     """The mean days from one infection to the next, which is the slope of Rt in the growth rate."""
     growth = 1e-3 * np.array([[-1.0], [1.0]])
     ratios = np.stack([growth**power for power in range(1, model.order + 1)])
-    slow, fast = np.asarray(model.per_draw(101).rt(ratios))  # type: ignore[arg-type]
+    if model._closed_form:
+        slow, fast = np.asarray(model.per_draw(101).rt(ratios))  # type: ignore[arg-type]
+    else:
+        slow, fast = _rt_by_draw(placeholder(model), rates_per_draw(model, 101), ratios[..., 0])
     return float(np.median(fast - slow)) / 2e-3
+
+
+@filter_compiled
+def _rt_by_draw(model: CompartmentModel, rates: dict[str, Any], ratios: Any) -> Any:
+    def one(rates: dict[str, Any], _: Any) -> Any:
+        return on_date(with_fields(model, rates), 0).rt(ratios)
+
+    return jax.vmap(one, out_axes=-1)(rates, np.zeros(101))
 
 
 def matched(model: CompartmentModel, interval: Lag | None) -> CompartmentModel:

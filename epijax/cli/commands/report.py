@@ -76,6 +76,7 @@ def _model(
     before = restore(record, "--model")
     usual = type(before)().parameters
     kept = {key: rate for key, rate in before.parameters.items() if rate != usual.get(key)}
+    kept["waning_in_past"] = before.waning_in_past
     if is_matched(before, fit.settings.generation_interval):
         kept = {key: rate for key, rate in kept.items() if key not in TIMED}
     return model_options.choose_model(name or before.name, kept, **rates)

@@ -27,6 +27,7 @@ from epijax.compartments import (
     solve,
 )
 from epijax.compartments.base import State, as_arrays, is_distribution, with_fields
+from epijax.compartments.dated import on_date
 from epijax.errors import InputError
 from epijax.results import Fit, RegionFit
 from epijax.scenarios.arguments import (
@@ -93,7 +94,7 @@ def _run(
     waned = getattr(model, "waning_rate", 0) * path.state.get("recovered", 0 * times)
     ever = 1 - path.state["susceptible"] + cumulative_trapezoid(waned, times, initial=0)
     level = getattr(scenario, "level", path.transmission[-1])
-    immune = times[level * np.asarray(model.exposure(path.state)) <= 1]
+    immune = times[level * np.asarray(on_date(model, times).exposure(path.state)) <= 1]
     reached = immune[0] if len(immune) else math.nan
     if isinstance(scenario, HoldRt) and not len(immune) and not waned.any():
         reached = float(scenario.days_to_herd_immunity(model, state))
@@ -134,7 +135,7 @@ def herd_immunity(
     until herd immunity.
     """
     model, hold, levels = model_of(fit, model), HoldRt(transmission), checked_quantiles(quantiles)
-    if not isinstance(model, SIR) or np.any(model.waning_rate != 0):
+    if not (isinstance(model, SIR) and model._has_invert) or np.any(model.waning_rate != 0):
         raise InputError("The closed forms hold for SIR with lasting immunity only. Use simulate.")
 
     def compute(region: RegionFit) -> tuple[xr.Dataset | None, list[str]]:

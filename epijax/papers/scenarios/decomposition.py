@@ -5,15 +5,18 @@ From Atkeson, Kopecky and Zha, "Estimating and Forecasting Disease Scenarios", t
 
 from collections.abc import Iterable
 
+import jax
 import numpy as np
 import xarray as xr
 
 from epijax.compartments import CompartmentModel
+from epijax.compartments.dated import on_date
 from epijax.results import Fit, RegionFit
 from epijax.scenarios.arguments import checked_quantiles, require_whole
 from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions
-from epijax.scenarios.many_draws.draws import chunks
+from epijax.scenarios.many_draws.draws import Draws, chunks
 from epijax.scenarios.many_draws.vectorised import draw_estimates
+from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.rates import model_of
 from epijax.scenarios.subject import missing_inputs
 
@@ -46,22 +49,31 @@ def decompose(
             ]
         bands, seen, unusable = Bands(keep_draws, levels), 0, np.zeros(len(days) - 1, dtype=int)
         for chunk in chunks(region, model, draws):
-            drawn = draw_estimates(chunk.draws)
-            drawn = {name: values[days, : chunk.count] for name, values in drawn.items()}
+            drawn = {name: values[days] for name, values in draw_estimates(chunk.draws).items()}
             # The model's own Rt, which is the one that splits exactly.
-            exposure = np.asarray(model.exposure(drawn))  # type: ignore[arg-type]
-            changes = _changes(drawn["transmission"] * exposure, drawn["transmission"])
+            rt = drawn["transmission"] * _exposure(chunk.draws, drawn, days)
+            changes = _changes(rt[:, : chunk.count], drawn["transmission"][:, : chunk.count])
             bands.add(changes)
             seen, unusable = seen + chunk.count, unusable + np.isnan(changes["rt"]).sum(axis=1)
         result = bands.dataset(day=days[1:]).assign_coords(date=("day", region.dates[days[1:]]))
+        notes = model_notes(model, region)
         if not unusable.any():
-            return result, []
+            return result, notes
         what = f"the step to day {days[1 + unusable.argmax()]}"
         note = left_out(what, unusable.max(), seen, "Rt or β/γ is not positive")
         others = np.count_nonzero(unusable) - 1
-        return result, [f"{note} Other steps that lose draws: {others}." if others else note]
+        return result, [
+            *notes,
+            f"{note} Other steps that lose draws: {others}." if others else note,
+        ]
 
     return over_regions(fit, regions, compute, model=model.name, step=step)
+
+
+def _exposure(draws: Draws, drawn: dict[str, np.ndarray], days: np.ndarray) -> np.ndarray:
+    with jax.enable_x64(True):
+        found = draws.map(lambda one, state: on_date(one.dated, days).exposure(state), drawn)
+    return np.asarray(found)
 
 
 def _changes(rt: np.ndarray, transmission: np.ndarray) -> dict[str, np.ndarray]:

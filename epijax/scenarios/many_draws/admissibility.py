@@ -20,6 +20,9 @@ MATERIAL_SHARE = 0.05
 _LARGEST_FACTOR = 256
 _STRETCHES_SHOWN = 3
 _NO_MEND = "No higher rate mends it: check the population, or try another model."
+_UNSEARCHED = (
+    "Try faster rates or a higher fatality rate, and check that no flow overdraws a share."
+)
 
 
 class Cells(NamedTuple):
@@ -65,6 +68,9 @@ class Admissibility:
         self._by_date += anywhere.sum(axis=1)
         self._affected += int(anywhere.any(axis=0).sum())
         self._variables |= dict.fromkeys(negative)
+        if not self._model._closed_form:
+            # Each trial of a rate would be a solve.
+            return
         self._medians = {name: float(np.median(rate)) for name, rate in cells.rates.items()}
         if self._subject.lagged:
             cells = self._as_if_over(inverted["susceptible"], cells)
@@ -96,10 +102,11 @@ class Admissibility:
             f"(now {self._medians[name]:.3g})"
             for name, factor in (self._factors or {}).items()
         )
+        otherwise = _NO_MEND if self._model._closed_form else _UNSEARCHED
         return [
             f"Inadmissible in {share_of_draws(self._affected, self._seen)}: "
             f"{' or '.join(names)} is negative {self._stretches()}. Nothing was clipped. "
-            + (f"It would take {changes} to mend every draw." if changes else _NO_MEND)
+            + (f"It would take {changes} to mend every draw." if changes else otherwise)
         ]
 
     def _stretches(self) -> str:

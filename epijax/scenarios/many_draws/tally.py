@@ -14,12 +14,20 @@ from epijax.errors import InputError
 from epijax.results import RegionFit
 from epijax.scenarios.many_draws import draws as drawing
 from epijax.scenarios.many_draws.admissibility import Admissibility, Cells
-from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, worth_a_note
+from epijax.scenarios.many_draws.bands import (
+    QUANTILES,
+    Bands,
+    left_out,
+    share_of_draws,
+    worth_a_note,
+)
 from epijax.scenarios.many_draws.reduced import HERD, Form, Part, Reduced, reducing
 from epijax.scenarios.many_draws.vectorised import DrawnPaths, draw_paths, stack_alike
 from epijax.scenarios.one_draw.inversion import Timing
 from epijax.scenarios.one_draw.tabulated import whole_days
 from epijax.scenarios.subject import Subject
+
+_TOO_FAST = "The rates are too fast to solve well: distrust β/γ and the compartments."
 
 
 class Request(NamedTuple):
@@ -148,13 +156,20 @@ class Tally:
         indexes = {"date": self.dates[first : first + days], last: self.estimates.labels(size)}
         return xr.Dataset(variables, indexes | coords, self.subject.attrs())
 
+    def _not_followed(self) -> str:
+        return (
+            f"The flows of {self.request.model.name} could not follow the curve in "
+            f"{share_of_draws(self.unsolved, self.seen)}: distrust Rt, β/γ and the compartments. "
+            "Look for a rate that is very fast or jumps, or for too few susceptible."
+        )
+
     def notes(self) -> list[str]:
         notes = self.admissibility.notes()
         if worth_a_note(self.unsolved, self.seen):
-            notes.append("The rates are too fast to solve well: distrust β/γ and the compartments.")
+            notes.append(_TOO_FAST if self.request.model._closed_form else self._not_followed())
         for index, bands in self.herd.items():
             low, _, median, _, high = bands.arrays().get(HERD, np.full(5, np.nan))
-            if not np.isnan(median):
+            if np.isfinite(median):
                 notes.append(
                     f'Under "{self.request.scenarios[index].label}", herd immunity comes after '
                     f"{median:,.0f} days (90%: {low:,.0f} to {high:,.0f})."

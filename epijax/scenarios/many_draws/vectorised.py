@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float
 
 from epijax.compartments import HoldRt, Scenario
 from epijax.compartments.base import as_arrays
+from epijax.compartments.dated import on_date
 from epijax.compilation import filter_compiled
 from epijax.scenarios.many_draws.draws import Draws, refined
 from epijax.scenarios.one_draw.epidemic import Epidemic, Inverted, Stretch
@@ -110,12 +111,13 @@ def draw_paths(
             delayed = timing._replace(delay=delays[column])
 
             def one(epidemic: Epidemic, inverted: Inverted, before: Stretch) -> Solved:
-                ahead = anchor(scenario, inverted.path, epidemic.model, timing)
+                ahead = anchor(scenario, inverted.path, epidemic.dated, timing)
                 stretch = epidemic.later(before, inverted.scale, ahead, days_ahead, delayed)
                 result = solved(stretch, before.ok & admissible(before.end))
                 if not isinstance(ahead, HoldRt):
                     return result
-                days = ahead.days_to_herd_immunity(epidemic.model, before.end)
+                model = on_date(epidemic.dated, timing.begin + delayed.delay)
+                days = ahead.days_to_herd_immunity(model, before.end)
                 return result._replace(
                     days_to_herd_immunity=jnp.where(result.usable, days, jnp.nan)
                 )

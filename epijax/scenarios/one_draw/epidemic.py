@@ -14,6 +14,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.compartments import CompartmentModel, Scenario, Trajectory
 from epijax.compartments.base import State
+from epijax.compartments.dated import fatality, on_date, per_death, pressure
 from epijax.model.observer import Observer
 from epijax.model.rt import floored
 from epijax.scenarios.one_draw import incidence
@@ -70,6 +71,11 @@ class Epidemic(eqx.Module):
         return self.ledger.subject
 
     @property
+    def dated(self) -> CompartmentModel:
+        """The model on day 0."""
+        return on_date(self.model, self.ledger.first_date)
+
+    @property
     def _kind(self) -> "_Infections | _Events":
         """What the curve is."""
         return _Infections(self) if self.subject.lagged else _Events(self)
@@ -79,7 +85,7 @@ class Epidemic(eqx.Module):
         scale = self._scale(daily)
         past = self._kind.invert(daily, scale, timing)
         days = jnp.arange(len(daily))
-        path = self._with_aside(past.path, scale, days)
+        path = self._with_aside(past.path, scale, days, jnp.minimum(days, self.ledger.last))
         path = replace(path, ok=path.ok & replayable(path.state))
         variables = self._from_day_0(path, daily, scale, days)
         estimates = Stretch(variables, daily, path.state_at(timing.begin), path.ok)
@@ -87,10 +93,11 @@ class Epidemic(eqx.Module):
 
     def earlier(self, inverted: Inverted, timing: Timing, added: Array | None = None) -> Stretch:
         """From day 0 under the inverted β/γ, delayed, until the scenario takes over."""
-        path, scale = replay(inverted.past, self.model, timing, added), inverted.scale
-        daily, path = self._kind.curve_of(path, scale, jnp.minimum(timing.until, timing.end))
-        stood_for = jnp.maximum(jnp.ceil(timing.replayed(len(daily))), 0).astype(int)
-        path = self._with_aside(path, scale, stood_for)
+        path, scale = replay(inverted.past, self.dated, timing, added), inverted.scale
+        replayed, last = timing.replayed(len(path.rt)), jnp.minimum(timing.until, timing.end)
+        daily, path = self._kind.curve_of(path, scale, last, replayed + timing.delay)
+        stood_for = jnp.maximum(jnp.ceil(replayed), 0).astype(int)
+        path = self._with_aside(path, scale, stood_for, replayed + timing.delay)
         variables = self._from_day_0(path, daily, scale, stood_for)
         return Stretch(variables, daily, path.state_at(-1), path.ok & inverted.path.ok)
 
@@ -104,9 +111,10 @@ class Epidemic(eqx.Module):
         added: Array | None = None,
     ) -> Stretch:
         """`days` days from the handover, under an anchored scenario."""
-        path = carry_on(before.end, self.model, scenario, days, timing, added)
+        path = carry_on(before.end, self.dated, scenario, days, timing, added)
         first = timing.handover
-        daily, path = self._kind.curve_of(path, scale, timing.end - first)
+        times = jnp.clip(first + jnp.arange(days), timing.begin + timing.delay, timing.end)
+        daily, path = self._kind.curve_of(path, scale, timing.end - first, times)
         variables = self._plain(path, daily, scale, timing.begin)
         if reach := self.observer.reach:
             # Only the days that the longest lag looks back on.
@@ -134,7 +142,7 @@ class Epidemic(eqx.Module):
         if DEATHS not in self.subject.signals:
             given = getattr(self.model, "ascertainment", None)
             return Scale(1.0 if given is None else given, opening)
-        reported = incidence.fatality(self.model)
+        reported = fatality(self.dated)
         if self.subject.main != DEATHS:
             # The ratio of deaths to the main signal drifts: the fatality rate is its average.
             fitted = expected[DEATHS] * ((day >= ledger.first[DEATHS]) & (day <= ledger.last))
@@ -148,12 +156,14 @@ class Epidemic(eqx.Module):
         share = jnp.asarray(ledger.aside[self.subject.counted])[days] / ledger.population
         if self.subject.counted == DEATHS:
             return share
-        return share * incidence.fatality(self.model) / scale.reported
+        return share * fatality(self.dated) / scale.reported
 
-    def _with_aside(self, path: Trajectory, scale: Scale, days: Array) -> Trajectory:
-        dead, change = self._aside_dead(scale, days), incidence.per_death(self.model)
+    def _with_aside(self, path: Trajectory, scale: Scale, days: Array, times: Array) -> Trajectory:
+        """With what was set aside by `days`, at the path's own `times`."""
+        dead, change = self._aside_dead(scale, days), per_death(self.dated)
         state = {name: share + dead * change[name] for name, share in path.state.items()}
-        factor = self.model.exposure(path.state) / self.model.exposure(state)
+        model = on_date(self.dated, times)
+        factor = model.exposure(path.state) / model.exposure(state)
         transmission = path.transmission * jnp.where(dead == 0, 1, factor)
         return replace(path, state=state, transmission=transmission)
 
@@ -201,12 +211,14 @@ class _Infections(NamedTuple):
         earlier = jnp.clip(lag @ jnp.arange(len(lag)) - day, 0, 1)
         before = scale.opening[main] + earlier @ of.observer.expected(daily)[main]
         return incidence.invert_incidence(
-            of.curve, of.model, of.ledger.last, self.people(scale), before, timing.substeps
+            of.curve, of.dated, of.ledger.last, self.people(scale), before, timing.substeps
         )
 
-    def curve_of(self, path: Trajectory, scale: Scale, last: Any) -> tuple[Array, Trajectory]:
+    def curve_of(
+        self, path: Trajectory, scale: Scale, last: Any, times: Array
+    ) -> tuple[Array, Trajectory]:
         """The curve that a simulated path gives, and the path with that curve's growth."""
-        flow = path.transmission * incidence.pressure(self.of.model, path.state)
+        flow = path.transmission * pressure(on_date(self.of.dated, times), path.state)
         daily = flow * self.people(scale)
         return daily, replace(path, growth_rate=_growth(daily, last))
 
@@ -226,13 +238,16 @@ class _Events(NamedTuple):
         """The curve's count if everyone died."""
         if self.of.subject.main == DEATHS:
             return jnp.asarray(self.of.ledger.population)
-        return self.of.ledger.population * scale.reported / incidence.fatality(self.of.model)
+        return self.of.ledger.population * scale.reported / fatality(self.of.dated)
 
     def invert(self, daily: Array, scale: Scale, timing: Timing) -> Past:
-        before = self.of.ledger.before[self.of.subject.main]
-        return invert_tabulated(self.of.curve, self.of.model, self.people(scale), before)
+        of, people = self.of, self.people(scale)
+        before, last = of.ledger.before[of.subject.main], of.ledger.last
+        return invert_tabulated(of.curve, of.dated, people, before, last, timing.substeps)
 
-    def curve_of(self, path: Trajectory, scale: Scale, last: Any) -> tuple[Array, Trajectory]:
+    def curve_of(
+        self, path: Trajectory, scale: Scale, last: Any, times: Array
+    ) -> tuple[Array, Trajectory]:
         return path.daily_deaths * self.people(scale), path
 
     def plain(self, path: Trajectory, daily: Array, scale: Scale, days: Any) -> Variables:

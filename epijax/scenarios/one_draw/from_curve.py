@@ -8,6 +8,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.compartments import CompartmentModel, Scenario, Trajectory
 from epijax.compartments.base import require, require_compartments
+from epijax.compartments.dated import on_date
 from epijax.curves import Curve
 from epijax.errors import EpijaxWarning, InputError
 from epijax.model.observer import Observer
@@ -29,20 +30,24 @@ def invert_curve(
     population: Float[ArrayLike, ""],
     deaths_before: Float[ArrayLike, ""] = 0.0,
     last: Int[ArrayLike, ""] | None = None,
+    substeps: int = _SUBSTEPS,
+    first_date: Float[ArrayLike, ""] = 0,
 ) -> Trajectory:
     """The epidemic that gives this curve, at t = 0, 1, ..., `days` − 1.
 
     A curve from a fit knows whether it is infections or another signal; any other is deaths.
-    Nothing is clipped. `ok` is false if the susceptible or the infected fall below zero.
+    Nothing is clipped. `ok` is false if the susceptible or the infected fall below zero, if
+    the curve could not be followed, or if the model's `invert` disagrees with its flows.
 
     Args:
         deaths_before: the main signal's count before its first fitted report.
         last: the last fitted day, if regions of several lengths share a graph. Later days repeat
             it.
+        first_date: the date at t = 0, in days from 1970-01-01, for flows that take the date.
     """
-    epidemic = _epidemic(curve, model, days, 0, last, population, deaths_before)
+    epidemic = _epidemic(curve, model, days, 0, last, population, deaths_before, first_date)
     last = epidemic.ledger.last
-    estimates = epidemic.invert(Timing(last, last, last, 0.0, _SUBSTEPS)).estimates
+    estimates = epidemic.invert(Timing(last, last, last, 0.0, substeps)).estimates
     return _trajectory(epidemic, estimates.variables, last, estimates.ok)
 
 
@@ -58,18 +63,19 @@ def simulate_curve(
     delay: Float[ArrayLike, ""] = 0.0,
     substeps: int = _SUBSTEPS,
     last: Int[ArrayLike, ""] | None = None,
+    first_date: Float[ArrayLike, ""] = 0,
 ) -> Trajectory:
     """`days` + `horizon` days from t = 0: the inverted β/γ, then the scenario, both delayed.
 
     With no delay, the first `days` days are those of `invert_curve`. With `last`, the scenario
     runs for `horizon` days from that day, and later days repeat its end.
     """
-    epidemic = _epidemic(curve, model, days, horizon, last, population, deaths_before)
+    epidemic = _epidemic(curve, model, days, horizon, last, population, deaths_before, first_date)
     last, total = epidemic.ledger.last, days + horizon
     timing = Timing(last, last, last + horizon, delay, substeps)
     inverted = epidemic.invert(timing)
     before = epidemic.earlier(inverted, timing)
-    ahead = anchor(checked_scenario(scenario), inverted.path, epidemic.model, timing)
+    ahead = anchor(checked_scenario(scenario), inverted.path, epidemic.dated, timing)
     after = epidemic.later(before, inverted.scale, ahead, total, timing)
     variables = join(before.variables, after.variables, timing.until, total)
     return _trajectory(epidemic, variables, timing.end, before.ok & after.ok)
@@ -83,6 +89,7 @@ def _epidemic(
     last: Int[ArrayLike, ""] | None,
     population: Float[ArrayLike, ""],
     before: Float[ArrayLike, ""],
+    first_date: Float[ArrayLike, ""],
 ) -> Epidemic:
     require_compartments(model)
     if days < STENCIL:
@@ -90,12 +97,14 @@ def _epidemic(
     last = days - 1 if last is None else last
     rule = f"a day from {STENCIL - 1} to {days - 1}"
     require("last", last, rule, lambda day: (day >= STENCIL - 1) & (day < days))
+    require("first_date", first_date, "a number of days from 1970-01-01", np.isfinite)
     subject, observer, first, earlier = Subject(), Observer({}, {}, None), {DEATHS: 0}, {}
     if isinstance(curve, Underlying) and _has_own_scale(curve, model):
         subject, observer = Subject(curve.signals, bool(curve.observer.lags)), curve.observer
         first, earlier = curve.opening, curve.before  # type: ignore[assignment]
     aside = dict.fromkeys(subject.signals, np.zeros(days + horizon))
-    ledger = Ledger(subject, last, last, population, first, earlier | {subject.main: before}, aside)
+    earlier = earlier | {subject.main: before}
+    ledger = Ledger(subject, last, last, population, first, earlier, aside, first_date)
     return Epidemic(tabulate(curve, model.order, days + horizon, last), observer, model, ledger)
 
 
@@ -124,7 +133,7 @@ def _trajectory(
     if DEATHS in epidemic.subject.signals:
         daily = variables["daily_deaths"] / population
     else:
-        daily = model.daily_deaths(state)
+        daily = on_date(epidemic.dated, day).daily_deaths(state)
     if DEATHS in epidemic.observer.changed:
         # Deaths come after their own lag, and not the model's. Until then they count as removed.
         dead = variables["cumulative_deaths"] / population

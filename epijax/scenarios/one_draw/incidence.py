@@ -9,13 +9,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from epijax.compartments import CompartmentModel, Scenario, Trajectory, solve
+from epijax.compartments.agreement import FEW, agrees
 from epijax.compartments.base import State
+from epijax.compartments.dated import fatality, on_date, pressure
 from epijax.model.rt import floored
 from epijax.scenarios.one_draw.inversion import Past, replayable
 from epijax.scenarios.one_draw.tabulated import Tabulated, interpolate, whole_days
-
-# Daily deaths, as a share, so few that any model is linear in them.
-_FEW = 1e-12
 
 
 class _Forced(Scenario):
@@ -28,26 +27,6 @@ class _Forced(Scenario):
         return jnp.exp(interpolate(self.log_incidence, self.last, t)) / pressure(model, state)
 
 
-def pressure(model: CompartmentModel, state: State) -> Float[Array, "*time"]:
-    """Infections a day at β/γ = 1, as a share of the population."""
-    none, one = (model.flows(state, jnp.full_like(state["dead"], x)) for x in (0, 1))
-    return none["susceptible"] - one["susceptible"]
-
-
-def per_death(model: CompartmentModel) -> State:
-    """How each share differs for one more death long ago."""
-
-    def state(dead: Array) -> State:
-        return model.invert(dead, jnp.zeros(()), jnp.zeros(model.order))
-
-    return jax.jvp(state, (jnp.zeros(()),), (jnp.ones(()),))[1]
-
-
-def fatality(model: CompartmentModel) -> Float[Array, ""]:
-    """Deaths per infection, whatever the model calls its rates."""
-    return -1 / per_death(model)["susceptible"]
-
-
 def invert_incidence(
     curve: Tabulated,
     model: CompartmentModel,
@@ -57,14 +36,15 @@ def invert_incidence(
     substeps: Int[ArrayLike, ""],
 ) -> Past:
     """The epidemic with this curve of infections. Its `growth_rate` is theirs."""
-    model, incidence = model.as_inverted(), floored(curve.daily / population)
+    agreed = agrees(model)
+    model, incidence = on_date(model.as_inverted(), 0), floored(curve.daily / population)
     start = _first_state(model, incidence[0], curve.ratios[0, 0], infected_before / population)
     scenario = _Forced(jnp.log(incidence), jnp.asarray(last))
     path = solve(model, start, scenario, jnp.minimum(curve.nodes, last), substeps=substeps)
     by_node = path.state, path.daily_deaths, curve.ratios[0], path.rt, path.transmission
     state, *others = jax.tree.map(whole_days, by_node)
-    by_day = Trajectory(state, *others, replayable(state) & path.ok)  # type: ignore[call-arg]
-    return Past(by_day, path.transmission, path.ok)
+    by_day = Trajectory(state, *others, replayable(state) & path.ok & agreed)  # type: ignore[call-arg]
+    return Past(by_day, path.transmission, path.ok, agreed)
 
 
 def _first_state(model: CompartmentModel, incidence: Array, growth: Array, ever: Array) -> State:
@@ -78,10 +58,10 @@ def _first_state(model: CompartmentModel, incidence: Array, growth: Array, ever:
 
     nobody = jnp.zeros(())
     # Twice as fast, since near the limit the stages hold any number of people.
-    faster = model.invert(nobody, nobody + _FEW, ratios(2 * growth))
+    faster = model.invert(nobody, nobody + FEW, ratios(2 * growth))
     possible = (faster["infected"] > 0) & (model.rt(ratios(2 * growth)) > 0)
     steady = ratios(jnp.where(possible, growth, 0.0))
-    few = model.invert(nobody, nobody + _FEW, steady)
-    daily = _FEW * incidence * model.exposure(few) / (model.rt(steady) * pressure(model, few))
+    few = model.invert(nobody, nobody + FEW, steady)
+    daily = FEW * incidence * model.exposure(few) / (model.rt(steady) * pressure(model, few))
     staged = 1 - model.invert(nobody, daily, steady)["susceptible"]
     return model.invert(jnp.maximum(ever - staged, 0) * fatality(model), daily, steady)

@@ -1,4 +1,7 @@
-"""From one curve of deaths to one epidemic: inversion, then simulation. All pure JAX."""
+"""From one curve of deaths to one epidemic: inversion, then simulation. All pure JAX.
+
+A model comes here on the date of day 0: see `on_date`.
+"""
 
 import numbers
 from typing import Any, NamedTuple
@@ -9,9 +12,12 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.compartments import CompartmentModel, Constant, Scenario, Trajectory, solve
+from epijax.compartments.agreement import agrees, agrees_along, needs_check
 from epijax.compartments.base import State
+from epijax.compartments.dated import on_date, pressure, undated
 from epijax.errors import InputError
-from epijax.scenarios.one_draw.tabulated import Tabulated, interpolate, whole_days
+from epijax.scenarios.one_draw.following import follow
+from epijax.scenarios.one_draw.tabulated import Tabulated, interpolate, nodes_of, whole_days
 
 # Rounding alone can leave the recovered a hair below zero.
 ROUNDING = {"recovered": -1e-15}
@@ -49,6 +55,8 @@ class Past(eqx.Module):
     table: Float[Array, " node"]
     #: False if finer steps are needed. An inversion in closed form takes none.
     accurate: Bool[ArrayLike, ""]
+    #: False if the model's closed form is not that of its flows.
+    agreed: Bool[ArrayLike, ""] = True
 
 
 class _Replay(Scenario):
@@ -66,20 +74,46 @@ class _Replay(Scenario):
         return jnp.zeros(1)
 
 
+class _DatedReplay(_Replay):
+    """Where the flows' own forcing jumps, so does the inverted β/γ. Their product is smooth."""
+
+    #: In which the forcing is measured.
+    state: State
+    delay: Float[ArrayLike, ""]
+
+    def transmission(
+        self, t: Float[Array, ""], state: State, model: CompartmentModel
+    ) -> Float[Array, ""]:
+        then = on_date(model, jnp.where(t < 0, -t, 0) - self.delay)
+        return interpolate(self.table, self.last, t) / pressure(then, self.state)
+
+
 def invert_tabulated(
     curve: Tabulated,
     model: CompartmentModel,
     population: Float[ArrayLike, ""],
     deaths_before: Float[ArrayLike, ""],
+    last: Int[ArrayLike, ""],
+    substeps: Int[ArrayLike, ""],
 ) -> Past:
-    ratios = curve.ratios
+    ratios, times = curve.ratios, jnp.minimum(curve.nodes, last)
     daily, dead = curve.daily / population, (deaths_before + curve.cumulative) / population
-    state, rt = model.invert(dead, daily, ratios), model.rt(ratios)
-    table = rt / model.exposure(state)
-    state, daily, growth, rt, transmission = jax.tree.map(
-        whole_days, (state, daily, ratios[0], rt, table)
-    )
-    return Past(Trajectory(state, daily, growth, rt, transmission, replayable(state)), table, True)
+    accurate: ArrayLike = True
+    agreed: ArrayLike = True
+    if model._closed_form:
+        by_node = on_date(model.as_inverted(), times)
+        state, rt = model.invert(dead, daily, ratios), model.rt(ratios)
+        table = rt / by_node.exposure(state)
+        if needs_check(model):
+            agreed = agrees(model) & agrees_along(by_node, dead, daily, ratios)
+    else:
+        path = follow(on_date(model, 0), dead[0], daily, ratios, times, substeps)
+        # The counts are the curve's, however well they were followed.
+        state, rt, table = path.state | {"dead": dead}, path.rt, path.transmission
+        accurate = path.ok
+    state, *others = jax.tree.map(whole_days, (state, daily, ratios[0], rt, table))
+    by_day = Trajectory(state, *others, replayable(state) & accurate & agreed)  # type: ignore[call-arg]
+    return Past(by_day, table, accurate, agreed)
 
 
 def replayable(state: State) -> Bool[Array, ""]:
@@ -94,7 +128,8 @@ def admissible(state: State) -> Bool[Array, ""]:
 def anchor(
     scenario: Scenario, path: Trajectory, model: CompartmentModel, timing: Timing
 ) -> Scenario:
-    return scenario.anchored(path.transmission[timing.begin], path.state_at(timing.begin), model)
+    day = timing.begin
+    return scenario.anchored(path.transmission[day], path.state_at(day), on_date(model, day))
 
 
 def replay(
@@ -105,8 +140,14 @@ def replay(
     `past` must be padded to beyond that day; from then on the state stands still.
     """
     times = timing.replayed(len(past.path.rt))
-    scenario, start = _Replay(past.table, jnp.asarray(timing.last)), past.path.state_at(0)
-    path = solve(model.as_inverted(), start, scenario, times, added=added, substeps=timing.substeps)
+    model, last, start = model.as_inverted(), jnp.asarray(timing.last), past.path.state_at(0)
+    scenario = _Replay(past.table, last)
+    if undated(model)[0]._takes_date:
+        forcing = pressure(on_date(model, jnp.minimum(nodes_of(past.table), last)), start)
+        scenario = _DatedReplay(past.table * forcing, last, start, timing.delay)
+    # A delay shifts β/γ, and not the calendar.
+    model = on_date(model, timing.delay)
+    path = solve(model, start, scenario, times, added=added, substeps=timing.substeps)
     return eqx.tree_at(lambda old: old.ok, path, path.ok & past.path.ok)
 
 
@@ -121,6 +162,7 @@ def carry_on(
     """Under the scenario, from the state in which it begins, for `days` days from the handover."""
     since = jnp.minimum(timing.handover + jnp.arange(days), timing.end) - timing.begin
     times = jnp.where(since - timing.delay > 0, since - timing.delay, 0.0)
+    model = on_date(model, timing.begin + timing.delay)
     path = solve(model, state, scenario, times, added=added, substeps=timing.substeps)
     return eqx.tree_at(lambda old: old.ok, path, path.ok & admissible(state))
 

@@ -23,6 +23,8 @@ class Ledger(eqx.Module):
     before: dict[str, Float[ArrayLike, ""]]
     #: By signal, the running total of the lumps and revisions that the curve does not hold.
     aside: dict[str, Float[ArrayLike, " day"]]
+    #: Of day 0, in days from 1970-01-01.
+    first_date: Float[ArrayLike, ""] = 0.0
 
     @property
     def padded_days(self) -> int:
@@ -42,4 +44,9 @@ def ledger_of(region: RegionFit, model: CompartmentModel, days: int) -> Ledger:
         dict(zip(subject.signals, map(np.asarray, reports.leads), strict=True)),
         {one.signal: np.asarray(one.before, dtype=float) for one in reports.observed},
         {name: np.cumsum(np.pad(x, (0, days - len(x)))) for name, x in aside.items()},
+        np.asarray(first_date_of(region)),
     )
+
+
+def first_date_of(region: RegionFit) -> float:
+    return float(np.datetime64(region.dates[0], "D").astype(float))

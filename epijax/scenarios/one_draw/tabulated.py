@@ -24,7 +24,11 @@ class Tabulated(eqx.Module):
 
     @property
     def nodes(self) -> Float[np.ndarray, " node"]:
-        return _nodes(len(self.daily) - len(_EARLY))
+        return nodes_of(self.daily)
+
+
+def nodes_of(table: Float[ArrayLike, " node"]) -> Float[np.ndarray, " node"]:
+    return _nodes(np.size(table) - len(_EARLY))
 
 
 def _nodes(days: int) -> np.ndarray:
@@ -59,7 +63,7 @@ def interpolate(
 ) -> Float[Array, ""]:
     """By the polynomial through the nearest nodes. Before day 0, the first value."""
     t = jnp.where(t < 0, 0.0, t)
-    nodes = jnp.asarray(_nodes(len(table) - len(_EARLY)), dtype=t.dtype)
+    nodes = jnp.asarray(nodes_of(table), dtype=t.dtype)
     passed = jnp.floor(t).astype(int) + jnp.sum(t >= jnp.array(_EARLY)) + 1
     first = jnp.clip(passed - STENCIL // 2, 0, last + 1 + len(_EARLY) - STENCIL)
     near, values = (jax.lax.dynamic_slice_in_dim(x, first, STENCIL) for x in (nodes, table))

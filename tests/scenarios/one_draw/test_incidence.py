@@ -4,8 +4,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from epijax.compartments import SEIHR, SEIR, SIHR, SIR
+from epijax.compartments.dated import fatality, pressure
 from epijax.lags import renewal_rt
-from epijax.scenarios.one_draw.incidence import fatality, invert_incidence, pressure
+from epijax.scenarios.one_draw.incidence import invert_incidence
 from epijax.scenarios.one_draw.inversion import Timing, replay
 from epijax.scenarios.one_draw.tabulated import tabulate
 from tests.scenarios.one_draw.test_inversion import CURVE, OwnSIR
