@@ -135,19 +135,24 @@ def _times(left: Array, right: Array) -> Array:
 def _inverse(matrix: Float[Array, "stage stage"]) -> Float[Array, "stage stage"]:
     """By Gauss and Jordan. A matrix of rates of leaving needs no pivots."""
     size = len(matrix)
+
+    def eliminate(both: Array, pivot: Array) -> tuple[Array, None]:
+        row, column = jnp.sum(pivot[:, None] * both, 0), jnp.sum(both[:, :size] * pivot, 1)
+        row /= jnp.sum(pivot * column)
+        return jnp.where(pivot[:, None], row, both - column[:, None] * row), None
+
     both = jnp.concatenate([matrix, jnp.eye(size)], axis=1)
-    for k in range(size):
-        row = both[k] / both[k, k]
-        both = jnp.where(np.arange(size)[:, None] == k, row, both - both[:, k, None] * row)
-    return both[:, size:]
+    return jax.lax.scan(eliminate, both, np.eye(size, dtype=bool))[0][:, size:]
 
 
 def _dominant(matrix: Float[Array, "stage stage"]) -> tuple[Array, Float[Array, " stage"]]:
     """The largest eigenvalue of a matrix of one sign, and its vector, which sums to 1."""
     # The diagonal stops two groups that infect only each other from taking turns.
     power = matrix / _nonzero(matrix.sum()) + jnp.eye(len(matrix)) / (4 * max(len(matrix), 1))
-    for _ in range(_SQUARINGS):
+
+    def square(_: int, power: Array) -> Array:
         power = _times(power, power)
-        power /= power.sum()
-    vector = power.sum(axis=1)
+        return power / power.sum()
+
+    vector = jax.lax.fori_loop(0, _SQUARINGS, square, power).sum(axis=1)
     return jnp.sum(matrix * vector), vector

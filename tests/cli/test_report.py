@@ -67,6 +67,13 @@ def test_another_model_keeps_chosen_rates_and_takes_its_own_defaults(run, monkey
         report(run, "--fatality-rate", 0.1)
     assert stopped.value.args[0].parameters["hospitalized_share"] == 0.2
 
+    waning = ej.SIR(waning_rate=0.01, waning_in_past=True)
+    annotate(run, **Assumptions.checked(waning, (), (), 9).record())
+    for options, kept in (["--model", "seir"], True), (["--no-waning-in-past"], False):
+        with pytest.raises(LookupError) as stopped:
+            report(run, *options)
+        assert stopped.value.args[0].waning_in_past is kept
+
 
 @pytest.mark.parametrize(
     ("options", "days"), [([], 4.8), (["--model", "seir"], 4.8), (["--recovery-rate", 0.2], 5)]

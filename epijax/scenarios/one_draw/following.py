@@ -31,14 +31,14 @@ def _derivatives(order: int) -> list[Measure]:
 
 
 class _Following(Scenario):
-    log_daily: Float[Array, " node"]
-    ratios: Float[Array, "order node"]
+    #: The log of daily deaths, and then their ratios.
+    table: Float[Array, "order+1 node"]
     last: Int[ArrayLike, ""]
 
     def transmission(
         self, t: Float[Array, ""], state: State, model: CompartmentModel
     ) -> Float[Array, ""]:
-        log, *ratios = (interpolate(row, self.last, t) for row in (self.log_daily, *self.ratios))
+        log, *ratios = jax.vmap(lambda row: interpolate(row, self.last, t))(self.table)
         order, daily, zero = len(ratios), jnp.exp(log), jnp.zeros(())
         lower = _derivatives(order)
         top, gain = jax.jvp(lambda u: slope(lower[-1], u)(model, state), (zero,), (zero + 1,))
@@ -61,7 +61,7 @@ def follow(
     """The path by node that has these deaths, `dead` being their total at the first."""
     model, daily = model.as_inverted(), jnp.maximum(daily, jnp.finfo(daily.dtype).tiny)
     start = _first_state(model, dead, daily[0], ratios[:, 0])
-    scenario = _Following(jnp.log(daily), ratios, times[-1].astype(int))
+    scenario = _Following(jnp.vstack([jnp.log(daily), ratios]), times[-1].astype(int))
     path = solve(model, start, scenario, times, substeps=substeps)
     followed = jnp.all(jnp.abs(path.daily_deaths / daily - 1) < _LARGEST_MISS)
     return with_fields(path, {"ok": path.ok & followed})

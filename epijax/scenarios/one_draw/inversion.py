@@ -87,6 +87,23 @@ class _DatedReplay(_Replay):
         then = on_date(model, jnp.where(t < 0, -t, 0) - self.delay)
         return interpolate(self.table, self.last, t) / pressure(then, self.state)
 
+    def moving_jumps(
+        self, times: Float[Array, " time"], model: CompartmentModel
+    ) -> Float[Array, " time"]:
+        """Zeros to add to β/γ, which carry the derivative of its jumps in the delay.
+
+        Each jump's part is shared between the days either side of it.
+        """
+        margin = 4 * jnp.finfo(times.dtype).eps * (1 + jnp.abs(undated(model)[1]) + len(times))
+
+        def jump(t: Array) -> Array:
+            sides = (on_date(model, t + side) for side in (margin, -margin))
+            return jnp.subtract(*(self.transmission(t, self.state, side) for side in sides))
+
+        jumps = jnp.where((times > 0) & (times < times[-1]), jax.vmap(jump)(times), 0)
+        shared = jax.lax.stop_gradient(jumps + jnp.pad(jumps[1:], (0, 1))) / 2
+        return shared * (jax.lax.stop_gradient(self.delay) - self.delay)
+
 
 def invert_tabulated(
     curve: Tabulated,
@@ -140,13 +157,13 @@ def replay(
     `past` must be padded to beyond that day; from then on the state stands still.
     """
     times = timing.replayed(len(past.path.rt))
-    model, last, start = model.as_inverted(), jnp.asarray(timing.last), past.path.state_at(0)
-    scenario = _Replay(past.table, last)
-    if undated(model)[0]._takes_date:
-        forcing = pressure(on_date(model, jnp.minimum(nodes_of(past.table), last)), start)
-        scenario = _DatedReplay(past.table * forcing, last, start, timing.delay)
+    first, last, start = model.as_inverted(), jnp.asarray(timing.last), past.path.state_at(0)
     # A delay shifts β/γ, and not the calendar.
-    model = on_date(model, timing.delay)
+    model, scenario = on_date(first, timing.delay), _Replay(past.table, last)
+    if undated(model)[0]._takes_date:
+        forcing = pressure(on_date(first, jnp.minimum(nodes_of(past.table), last)), start)
+        scenario = _DatedReplay(past.table * forcing, last, start, timing.delay)
+        added = scenario.moving_jumps(times.astype(float), model) + (0 if added is None else added)
     path = solve(model, start, scenario, times, added=added, substeps=timing.substeps)
     return eqx.tree_at(lambda old: old.ok, path, path.ok & past.path.ok)
 

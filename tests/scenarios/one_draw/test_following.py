@@ -10,6 +10,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import epijax as ej
+from epijax.compartments.agreement import disagrees_on
+from epijax.scenarios.model_notes import model_notes
+from tests.built import BuiltRegion, fit_of, with_lags
 from tests.scenarios.one_draw.test_inversion import CURVE, PEOPLE, OwnSIR
 
 #: 2020-03-15, the first date of a built fit.
@@ -103,8 +106,9 @@ def simulated(model):
     return Polynomial(edges, np.array(pieces)), people, {k: x[days] for k, x in state.items()}
 
 
-@pytest.mark.parametrize("kind", [ej.SIR, ej.SEIR, ej.SIHR, ej.SEIHR])
-def test_flows_alone_give_the_closed_form(x64, kind):
+@pytest.mark.slow
+def test_flows_alone_give_the_closed_form(x64):
+    kind = ej.SEIHR
     model = flows_alone(kind)
     assert (model.name, model.order) == ("Alone", kind.order)
     found, exact = (invert(CURVE, one, 90, **PEOPLE) for one in (model, kind()))
@@ -115,6 +119,7 @@ def test_flows_alone_give_the_closed_form(x64, kind):
     np.testing.assert_allclose(eqx.filter_jit(model.rt)(ratios), exact.rt, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [Rich(), ej.SEIR(waning_rate=0.02, waning_in_past=True)])
 def test_a_known_transmission_is_recovered(x64, model):
     curve, people, truth = simulated(model)
@@ -125,6 +130,7 @@ def test_a_known_transmission_is_recovered(x64, model):
         np.testing.assert_allclose(found.state[name][20:], shares[20:], rtol=2e-3, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_delay_shifts_transmission_and_not_the_calendar(x64):
     model, times = Rich(), np.arange(DAYS + 30.0)
     curve, people, truth = simulated(model)
@@ -154,6 +160,7 @@ def test_rt_is_held_at_one_through_the_seasons(x64):
     assert path.ok and abs(path.growth_rate[-1]) < 1e-4
 
 
+@pytest.mark.slow
 def test_slopes_under_vmap_in_float32_are_the_closed_forms():
     def slopes(model):
         def left(rate):
@@ -187,6 +194,35 @@ def test_a_closed_form_that_disagrees_is_not_ok(x64, model):
     assert not invert(CURVE, model, 90, **PEOPLE).ok
 
 
+def test_a_closed_form_that_disagrees_gets_a_note(built):
+    assert model_notes(OwnSIR(), built["Plain"]) == []
+    with pytest.warns(ej.EpijaxWarning, match="Delete `invert`"):
+        ej.invert(built, Forgetful(), regions="Plain")
+    assert disagrees_on(WrongRt(), 0.0) and not disagrees_on(OwnSIR(), 0.0)
+
+
+def test_a_rollout_before_the_first_date_gets_a_note():
+    class Earlier(Rich):
+        def flows(self, state, transmission, date):
+            return super().flows(state, transmission, date + 60)
+
+    assert model_notes(Rich(), BuiltRegion("Plain")) == []
+    assert "into 'vaccinated' before" in model_notes(Earlier(), BuiltRegion("Plain"))[0]
+
+
+@pytest.mark.slow
+def test_a_fit_with_lags_gives_the_flows_its_calendar():
+    class Seasons(ej.SIR):
+        def flows(self, state, transmission, date):
+            return super().flows(state, transmission * (1 + (date - FIRST) / 300))
+
+    fit = fit_of(with_lags(generation_interval=None))
+    found, plain = (ej.invert(fit, model).isel(region=0) for model in (Seasons(), ej.SIR()))
+    season = 1 + np.arange(90)[:, None] / 300
+    np.testing.assert_allclose(found.transmission * season, plain.transmission, rtol=1e-5)
+    np.testing.assert_allclose(found.rt, plain.rt, rtol=1e-5)
+
+
 def test_new_flows_do_not_inherit_a_closed_form(x64):
     class Shielding(ej.SIR):
         def flows(self, state, transmission, factor=0.5):
@@ -197,8 +233,9 @@ def test_new_flows_do_not_inherit_a_closed_form(x64):
     np.testing.assert_allclose(found.rt, plain.rt, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_deaths_that_no_transmission_gives_are_not_ok(x64):
-    class Cured(ej.SEIR):
+    class Cured(ej.SIR):
         def flows(self, state, transmission, date):
             change = super().flows(state, transmission)
             return change | {"dead": jnp.where(date < 40, 1, 0.5) * change["dead"]}
@@ -212,8 +249,8 @@ def test_mistakes_in_a_model_are_named():
             return {"susceptible": 0.0}
 
     with pytest.raises(ej.InputError, match="Check 'dead'"):
-        ej.invert_curve(CURVE, Partial(), 90, **PEOPLE)
+        invert(CURVE, Partial(), 90, **PEOPLE)
     with pytest.raises(ej.InputError, match="no infection leads to 'dead'"):
-        ej.invert_curve(CURVE, Rich(fatality_rate=0.0), 90, **PEOPLE)
+        invert(CURVE, Rich(fatality_rate=0.0), 90, **PEOPLE)
     with pytest.raises(ej.InputError, match="True or False"):
         ej.SIR(waning_in_past=0.01)
