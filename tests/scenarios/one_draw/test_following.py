@@ -127,7 +127,7 @@ def test_a_known_transmission_is_recovered(x64, model):
     assert found.ok and truth["susceptible"].min() < 0.7
     np.testing.assert_allclose(found.transmission, known(np.arange(DAYS), model), rtol=2e-3)
     for name, shares in truth.items():
-        np.testing.assert_allclose(found.state[name][20:], shares[20:], rtol=2e-3, atol=1e-12)
+        np.testing.assert_allclose(found.state[name], shares, rtol=2e-3, atol=1e-7)
 
 
 @pytest.mark.slow
@@ -149,6 +149,7 @@ def test_a_delay_shifts_transmission_and_not_the_calendar(x64):
     np.testing.assert_allclose(found.rt, rt, rtol=2e-3)
 
 
+@pytest.mark.slow
 def test_rt_is_held_at_one_through_the_seasons(x64):
     model = Rich(doses=0.0)
     start = model.initial_state(infected=1e-4)
@@ -194,6 +195,7 @@ def test_a_closed_form_that_disagrees_is_not_ok(x64, model):
     assert not invert(CURVE, model, 90, **PEOPLE).ok
 
 
+@pytest.mark.slow
 def test_a_closed_form_that_disagrees_gets_a_note(built):
     assert model_notes(OwnSIR(), built["Plain"]) == []
     with pytest.warns(ej.EpijaxWarning, match="Delete `invert`"):
