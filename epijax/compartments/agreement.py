@@ -2,6 +2,7 @@
 
 from functools import reduce
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +13,6 @@ from epijax.compartments.dated import fatality, on_date, undated
 from epijax.compartments.intervals import TOLERANCE
 from epijax.compartments.linearised import Linearised
 from epijax.compartments.structure import structure
-from epijax.compilation import filter_compiled
 
 #: Daily deaths, as a share, so few that any model is linear in them.
 FEW = 1e-12
@@ -37,7 +37,7 @@ def agrees(model: CompartmentModel) -> Bool[ArrayLike, ""]:
         return True
     # Steady, growing, and changing pace.
     powers = np.arange(1, model.order + 1)[:, None]
-    ratios = jnp.asarray(np.array([0.0, 0.1, 0.02]) ** powers + [0, 0, 0.3] * 0.1**powers)
+    ratios = jnp.asarray(np.array([0.0, 0.1, 0.02]) ** powers + np.array([0, 0, 0.3]) * 0.1**powers)
     nobody, rows = jnp.zeros(3), list(ratios)
     closed = own.invert(nobody, nobody + FEW, ratios)
     linear = own._linear(Linearised.invert, date, nobody, FEW, rows)
@@ -55,10 +55,11 @@ def disagrees_on(model: CompartmentModel, date: Float[ArrayLike, ""]) -> bool:
         return False
     drawn = model.per_draw(1)
     medians = {name: np.reshape(getattr(drawn, name), ()) for name in model.parameters}
-    return not _agrees_on(as_arrays(with_fields(model, medians)), date)
+    with jax.enable_x64(True):
+        return not _agrees_on(as_arrays(with_fields(model, medians)), jnp.asarray(date))
 
 
-@filter_compiled
+@eqx.filter_jit
 def _agrees_on(model: CompartmentModel, date: Array) -> Bool[ArrayLike, ""]:
     return agrees(on_date(model, date))
 

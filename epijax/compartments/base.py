@@ -48,7 +48,8 @@ class CompartmentModel(eqx.Module):
     compartments: ClassVar[tuple[str, ...]]
     #: How many of the ratios d′/d, d″/d, ... the inversion needs.
     order: ClassVar[int] = property(lambda self: order_of(self.as_inverted()))  # type: ignore[assignment]
-    _takes_date: ClassVar[bool] = False
+    #: The name of the argument of `flows` that takes the date, if any.
+    _takes_date: ClassVar[str | None] = None
     _has_invert: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -59,7 +60,7 @@ class CompartmentModel(eqx.Module):
         )
         if cls.__mro__[flows] is CompartmentModel:
             return
-        cls._takes_date, cls._has_invert = _date_argument(cls.flows) is not None, invert <= flows
+        cls._takes_date, cls._has_invert = _date_argument(cls.flows), invert <= flows
         if not cls._has_invert:
             # A parent's closed form is that of other flows.
             for name in ("invert", "order", *["rt"] * (rt > flows)):
@@ -96,7 +97,7 @@ class CompartmentModel(eqx.Module):
     def _flows(self, state: State, transmission: Array, date: Array) -> State:
         """`flows`, whether it takes the date or not, as an array for each compartment."""
         flows: Any = self.flows
-        dates = {_date_argument(type(self).flows): date} if self._takes_date else {}
+        dates = {self._takes_date: date} if self._takes_date else {}
         found = flows(dict(state), transmission, **dates)
         if odd := sorted(found.keys() ^ set(self.compartments)):
             raise InputError(

@@ -39,6 +39,7 @@ from epijax.scenarios.arguments import (
 from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions
 from epijax.scenarios.many_draws.draws import chunks
 from epijax.scenarios.many_draws.vectorised import draw_estimates
+from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.rates import model_of
 from epijax.scenarios.subject import missing_inputs
 
@@ -152,7 +153,8 @@ def herd_immunity(
             bands.add({name: np.where(usable, outlook[name], np.nan)[real] for name in _OUTLOOK})
             seen, lost = seen + chunk.count, lost + int((~usable[real]).sum())
         why = "no one is susceptible (raise the fatality rate or the ascertainment)"
-        return bands.dataset(), [left_out("the outlook", lost, seen, why)] * bool(lost)
+        notes = [left_out("the outlook", lost, seen, why)] * bool(lost)
+        return bands.dataset(), [*model_notes(model, region), *notes]
 
     return over_regions(fit, regions, compute, model=model.name, transmission=transmission)
 
