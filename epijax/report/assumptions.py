@@ -58,6 +58,9 @@ def _record(module: CompartmentModel | Scenario) -> dict[str, Any]:
     own, parameters = getattr(compartments, kind.__name__, None) is not kind, {}
     for field in dataclasses.fields(module):
         value = getattr(module, field.name)
+        if value is False and field.default is False:
+            # An option that is off stays out, so that earlier releases can read the record.
+            continue
         try:
             parameters[field.name] = _plain(value)
         except (TypeError, ValueError):

@@ -4,6 +4,7 @@ After Atkeson, Kopecky and Zha, "Four Stylized Facts about COVID-19", section 4.
 """
 
 import threading
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,12 +13,13 @@ from numpy.typing import NDArray
 
 from epijax.compartments import CompartmentModel
 from epijax.compartments.base import require
-from epijax.errors import InputError
+from epijax.errors import EpijaxWarning, InputError
 from epijax.observations.moving_average import smoothed_growth
 from epijax.report.histogram import Histograms, grown
 from epijax.results import Fit, RegionFit
 from epijax.scenarios.arguments import checked_model, checked_quantiles
 from epijax.scenarios.many_draws.bands import QUANTILES, quantiles as quantiles_of
+from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.one_region import RegionPaths, region_paths
 from epijax.scenarios.rates import model_of
 from epijax.scenarios.subject import Subject
@@ -120,15 +122,20 @@ def cross_section(
 ) -> xr.Dataset:
     """The growth rate, Rt and β/γ of all fitted regions pooled; see `CrossSection`."""
     quantiles = checked_quantiles(quantiles)
+    model = model_of(fit, model)
     pool = CrossSection(
-        model_of(fit, model),
+        model,
         draws=draws,
         supported_only=supported_only,
         half_life_from=half_life_from,
     )
     names = [regions] if isinstance(regions, str) else fit.fitted if regions is None else regions
+    notes: list[str] = []
     for name in dict.fromkeys(names):
         pool.add(fit[name])
+        notes = notes or (model_notes(model, fit[name]) if fit[name].fitted else [])
+    if notes:
+        warnings.warn(" ".join(notes), EpijaxWarning, stacklevel=2)
     section = pool.result(quantiles)
     if not section.sizes["day"]:
         raise InputError("No region has a fitted curve, so there is nothing to pool.")

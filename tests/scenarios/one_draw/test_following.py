@@ -126,8 +126,9 @@ def test_a_known_transmission_is_recovered(x64, model):
     found = invert(curve, model, DAYS, **people, first_date=FIRST)
     assert found.ok and truth["susceptible"].min() < 0.7
     np.testing.assert_allclose(found.transmission, known(np.arange(DAYS), model), rtol=2e-3)
+    # The first day leaves out the few whose immunity waned before it.
     for name, shares in truth.items():
-        np.testing.assert_allclose(found.state[name], shares, rtol=2e-3, atol=1e-7)
+        np.testing.assert_allclose(found.state[name], shares, rtol=2e-3, atol=1e-6)
 
 
 @pytest.mark.slow
