@@ -14,6 +14,7 @@ from epijax.results import RegionFit
 from epijax.scenarios import arguments
 from epijax.scenarios.many_draws import draws as drawing
 from epijax.scenarios.many_draws.bands import Bands, Result, left_out, worth_a_note
+from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.rates import mismatch_notes
 from epijax.scenarios.subject import missing_inputs
 
@@ -80,7 +81,8 @@ class Study:
             missing = np.isnan(np.vstack([x.reshape(-1, x.shape[-1]) for x in results.values()]))
             seen, lost = seen + missing.shape[1], lost + int(missing.all(axis=0).sum())
             partly += int(missing.any(axis=0).sum())
-        notes = mismatch_notes(self.model, region.generation_interval)
+        notes = model_notes(self.model, region)
+        notes += mismatch_notes(self.model, region.generation_interval)
         notes += [left_out("the outcomes", lost, seen)] * worth_a_note(lost, seen)
         notes += [left_out(some, partly, seen)] * (partly > lost and worth_a_note(partly, seen))
         return bands, notes

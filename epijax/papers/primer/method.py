@@ -27,6 +27,7 @@ from epijax.compartments import (
     solve,
 )
 from epijax.compartments.base import State, as_arrays, is_distribution, with_fields
+from epijax.compartments.dated import on_date
 from epijax.errors import InputError
 from epijax.results import Fit, RegionFit
 from epijax.scenarios.arguments import (
@@ -38,6 +39,7 @@ from epijax.scenarios.arguments import (
 from epijax.scenarios.many_draws.bands import QUANTILES, Bands, left_out, over_regions
 from epijax.scenarios.many_draws.draws import chunks
 from epijax.scenarios.many_draws.vectorised import draw_estimates
+from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.rates import model_of
 from epijax.scenarios.subject import missing_inputs
 
@@ -93,7 +95,7 @@ def _run(
     waned = getattr(model, "waning_rate", 0) * path.state.get("recovered", 0 * times)
     ever = 1 - path.state["susceptible"] + cumulative_trapezoid(waned, times, initial=0)
     level = getattr(scenario, "level", path.transmission[-1])
-    immune = times[level * np.asarray(model.exposure(path.state)) <= 1]
+    immune = times[level * np.asarray(on_date(model, times).exposure(path.state)) <= 1]
     reached = immune[0] if len(immune) else math.nan
     if isinstance(scenario, HoldRt) and not len(immune) and not waned.any():
         reached = float(scenario.days_to_herd_immunity(model, state))
@@ -134,7 +136,7 @@ def herd_immunity(
     until herd immunity.
     """
     model, hold, levels = model_of(fit, model), HoldRt(transmission), checked_quantiles(quantiles)
-    if not isinstance(model, SIR) or np.any(model.waning_rate != 0):
+    if not (isinstance(model, SIR) and model._has_invert) or np.any(model.waning_rate != 0):
         raise InputError("The closed forms hold for SIR with lasting immunity only. Use simulate.")
 
     def compute(region: RegionFit) -> tuple[xr.Dataset | None, list[str]]:
@@ -151,7 +153,8 @@ def herd_immunity(
             bands.add({name: np.where(usable, outlook[name], np.nan)[real] for name in _OUTLOOK})
             seen, lost = seen + chunk.count, lost + int((~usable[real]).sum())
         why = "no one is susceptible (raise the fatality rate or the ascertainment)"
-        return bands.dataset(), [left_out("the outlook", lost, seen, why)] * bool(lost)
+        notes = [left_out("the outlook", lost, seen, why)] * bool(lost)
+        return bands.dataset(), [*model_notes(model, region), *notes]
 
     return over_regions(fit, regions, compute, model=model.name, transmission=transmission)
 
