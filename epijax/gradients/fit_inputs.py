@@ -85,7 +85,8 @@ class FitInputs(eqx.Module):
         leaves, structure = jax.tree.flatten(self.model)
         for index, place in enumerate(self._places().values()):
             leaves[place] += by[index]
-        posterior = posterior_of(self._with_group(structure.unflatten(leaves)), self.observations)
+        model = self._with_group(jax.tree.unflatten(structure, leaves))
+        posterior = posterior_of(model, self.observations)
         return with_fields(posterior, {"observations": None})
 
     def _with_group(self, model: Model) -> Model:
@@ -99,7 +100,7 @@ class FitInputs(eqx.Module):
         new, old = model.lags[model.main], self.model.lags[model.main]
         spacing = model.curve.knot_days(self.observations.window)  # type: ignore[union-attr]
         used = (np.arange(len(centre)) - 5) * spacing < self.observations.window.days
-        growth = jnp.gradient(jnp.where(used, centre, centre[used.sum() - 1]), spacing)
+        growth: Any = jnp.gradient(jnp.where(used, centre, centre[used.sum() - 1]), spacing)
         bend = jnp.gradient(growth, spacing) + growth**2
         centre += (new.mean - old.mean) * growth - (new.sd**2 - old.sd**2) * bend / 2
         return with_fields(model, {"curve": with_fields(model.curve, {"centre": centre})})

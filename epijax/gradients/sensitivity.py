@@ -67,7 +67,7 @@ def sensitivity(
         def kernel(*shared: Any) -> derivatives.Result:
             return derivatives.of_outcomes(*shared, to_fit)
 
-        pulled, parts, notes = study.every_draw(kernel, region, draws), [], []
+        pulled, parts, notes = study.every_draw(kernel, region, draws), [], list[str]()
         results = {name: pulled[name] for name in ("value", "derivative", "elasticity")}
         names, count = list(study.experiment.inputs(study.model)), pulled["value"].shape[-1]
         if to_fit:

@@ -136,7 +136,7 @@ def _slopes(
     """Its `value` is only what the reports that the curve does not hold add to each outcome."""
     (order, days, plain), changed = layout, inputs.linearised()
 
-    def numbers(z: Array, change: Array) -> tuple[tuple[Array, Array, Array], Array]:
+    def numbers(z: Array, change: Array) -> tuple[Any, Array]:
         posterior = changed(change)
         parameters, reports = posterior.named(z), posterior.observations.reports
         curve, noises = posterior.curve(parameters), posterior.noises(parameters)
@@ -153,11 +153,11 @@ def _slopes(
         return found, jnp.concatenate([jnp.zeros(len(inputs.settings)), *rest])
 
     def one(z: Array, by_fitted: Array) -> Slopes:
-        (*_, rest), pull, residual = jax.vjp(numbers, z, jnp.zeros(inputs.size), has_aux=True)
+        found, pull, residual = jax.vjp(numbers, z, jnp.zeros(inputs.size), has_aux=True)
         # The first row is the potential, and the others are the outcomes.
         rows = (jnp.pad(x, ((1, 0), (0, 0))) for x in (by_fitted, by_rest))
         by_z, by_input = jax.lax.map(pull, (jnp.eye(len(by_rest) + 1)[0], *rows))
-        return Slopes(by_z[0], by_input[0], by_rest @ rest, by_z[1:], by_input[1:], residual)  # type: ignore[arg-type]
+        return Slopes(by_z[0], by_input[0], by_rest @ found[2], by_z[1:], by_input[1:], residual)  # type: ignore[arg-type]
 
     return jax.vmap(one)(*draws)
 

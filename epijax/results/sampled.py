@@ -140,12 +140,12 @@ class Sampled:
         curves = self.curves(draws)
         if self.posterior.is_deaths:
             return curves
-        by_signal = (
+        opening, before = (
             {name: np.full(len(curves.factor), value) for name, value in values.items()}
             for values in (leads_of(self.model), {one.signal: one.before for one in self.observed})
         )
-        signals = tuple(self.model.signals)
-        return Underlying(curves.curve, curves.factor, self.observers(draws), *by_signal, signals)  # type: ignore[call-arg]
+        about = self.observers(draws), opening, before, tuple(self.model.signals)
+        return Underlying(curves.curve, curves.factor, *about)  # type: ignore[arg-type]
 
     def observers(self, draws: int | None) -> Observer:
         rows = thin((self.parameters, self.growth_today), draws)

@@ -1,7 +1,7 @@
 """The sampler's first attempt as one pure function, with no decision left to the host."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -52,7 +52,7 @@ def sample_in_one_graph(
     warming, tune = warm_up(bent, size), tuning(bent, 0)
     kept = [Stage(min(STRETCH, draws - done), 0.0, MAX_DEPTH) for done in range(0, draws, STRETCH)]
     stages = [*(stage for stage, _ in warming), tune, *kept]
-    endings = [partial(_warmed, *pair) for pair in warming]
+    endings: list[Any] = [partial(_warmed, *pair) for pair in warming]
     endings += [partial(_tuned, tune), lambda chains, trace: chains._replace(v=trace.v[:, -1])]
 
     def advance(state: _Chains, turn: tuple) -> tuple[_Chains, tuple[Array, Array]]:

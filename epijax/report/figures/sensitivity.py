@@ -77,7 +77,7 @@ def report_sensitivity(
         at, error = date2num(own["date"]) + (index + 0.5) * width - 0.4, errors.sel(signal=signal)
         ax.bar(at, own, width, color=color(index), label=f"a report of {signal}")
         spread = error.sel(date=own["date"])
-        label = None if index else "twice the Monte Carlo error"
+        label = "" if index else "twice the Monte Carlo error"
         ax.vlines(at, own - spread, own + spread, color=GREY, linewidth=0.6, label=label)
     date_axis(ax)
     words = "today's Rt" if outcome == "rt_today" else words
