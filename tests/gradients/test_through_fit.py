@@ -43,7 +43,9 @@ def test_derivatives_through_the_fit_are_those_of_refits():
         (region,) = ej.fit(daily("a", deaths), model=model(**changes), draws=2000).values()
         paths = ej.region_paths(region, ej.SIR(), [1.2], horizon=20, draws=None, keep_draws=True)
         rt = paths.estimates.rt.sel(date=fit["a"].rt_date)
-        return np.array([rt.mean(), paths.scenarios[0].paths.cumulative_deaths[-1].mean()])
+        # Today's total follows the reports, but for the noise of the 100 draws that square it.
+        total = paths.scenarios[0].paths.cumulative_deaths.mean("draw")
+        return np.array([rt.mean(), total[-1] - total[0] + region.deaths])
 
     noise, bump = 1.6 * found["value"].std("draw") / 8000**0.5, 6 * (np.arange(60) == 58)
     by_report = found[["report_derivative", "report_error"]].isel(date=-2)

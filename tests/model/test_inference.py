@@ -53,19 +53,21 @@ def test_one_graph_samples_inverts_and_simulates_as_fit_and_simulate_do(x64):
 @pytest.mark.slow
 def test_the_modes_slopes_in_a_report_a_lag_a_scale_and_the_interval_are_a_refits(x64):
     @jax.jit
+    @jax.value_and_grad
     def rt(at):
         best = lagged(*at[:3]).mode({"deaths": jnp.asarray(DEATHS).at[-3].set(at[3])})
         return jnp.where(best.ok, best.rt[-8], jnp.nan)
 
     at = np.array([8, 0.0035, 5, DEATHS[-3]])
-    slopes = jax.jit(jax.jacfwd(rt))(at)
-    finite = [(rt(at + h) - rt(at - h)) / (2 * h.sum()) for h in np.diag(1e-3 * at)]
+    slopes = rt(at)[1]
+    finite = [(rt(at + h)[0] - rt(at - h)[0]) / (2 * h.sum()) for h in np.diag(1e-3 * at)]
     assert np.all(slopes)
     np.testing.assert_allclose(slopes, finite, rtol=1e-3, equal_nan=False)
 
 
 @pytest.mark.slow
 def test_a_posterior_means_slope_is_a_refits(x64):
+    @jax.jit
     def sample(deaths):
         return PLAIN.sample_posterior({"deaths": deaths}, key=KEY, draws=2000)
 
@@ -79,8 +81,7 @@ def test_a_posterior_means_slope_is_a_refits(x64):
     assert float(value) == pytest.approx(float(draws.expected["deaths"][..., -1].mean()))
     up, down = (sample(DEATHS + h).expected["deaths"][..., -1].mean() for h in (bump, -bump))
     assert float(slopes @ bump) == pytest.approx(float(up - down) / 2, rel=0.08)
-    impossible = jax.jit(lambda deaths: sample(deaths).ok)(DEATHS - 20)
-    assert not impossible
+    assert not sample(DEATHS - 20).ok
 
 
 def test_the_densitys_slope_in_the_reports_is_right(x64):
