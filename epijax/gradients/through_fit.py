@@ -85,7 +85,9 @@ class Slopes(NamedTuple):
         count = np.where(usable.mean(axis=0) < LEAST_USABLE_SHARE, np.nan, usable.sum(axis=0))
         weights, value = usable / count, np.nan_to_num(self.value)
         gaps = weights * (value - (weights * value).sum(axis=0))
-        return weights, move, gaps.T @ self.score + gaps.T @ self.gradient @ move
+        # A step function, such as an indicator, has no slope with which to follow the move.
+        follows = self.by_draw.any(axis=(0, 2))[:, None]
+        return weights, move, gaps.T @ self.score + follows * (gaps.T @ self.gradient @ move)
 
     def of_means(self) -> Float[np.ndarray, "outcome input"]:
         weights, move, covariance = self._terms()

@@ -4,7 +4,7 @@ from typing import Any
 
 from epijax.errors import InputError
 from epijax.lags.families import with_moments
-from epijax.lags.lag import Lag
+from epijax.lags.lag import Lag, is_uncertain
 from epijax.parts import library, traced
 
 
@@ -23,4 +23,5 @@ def from_day_1(lag: Lag) -> Lag:
     xp = library(lag)
     later = xp.concatenate([xp.zeros(1), chances[:2].sum(keepdims=True), chances[2:]])
     restored = with_moments(later, lag.mean, None, lag.family)
-    return Lag(restored, mean_sd=lag.mean_sd, source=lag.source, family=lag.family)
+    mean_sd = lag.mean_sd if is_uncertain(lag) else 0.0
+    return Lag(restored, mean_sd=mean_sd, source=lag.source, family=lag.family)

@@ -37,7 +37,7 @@ class Delay(Part):
             sd = xp.hypot(lag.mean_sd, main.mean_sd) / xp.maximum(lag.mean, 1e-9)
             return cls(probabilities, 0 * sd, xp.minimum(sd, _WIDEST))
         variance = xp.log1p((lag.mean_sd / lag.mean) ** 2)
-        return cls(probabilities, -variance / 2, xp.sqrt(variance))
+        return cls(probabilities, -variance / 2, xp.sqrt(variance + 1e-300))
 
     @property
     def mean(self) -> Float[Array, ""]:

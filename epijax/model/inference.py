@@ -7,7 +7,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from epijax.curves import WeibullMixture, relabelled
 from epijax.errors import InputError
@@ -21,13 +21,16 @@ from epijax.sampling.mode import Mode, highest_peak
 from epijax.sampling.newton import LOOSE, TIGHT, Peak, Search
 from epijax.sampling.one_graph import sample_in_one_graph
 
-
-def _is_mixture(node: Any) -> bool:
-    return isinstance(node, WeibullMixture)
+_NUDGE = 1e-9
 
 
-def _in_order(node: Any) -> Any:
-    return relabelled(node) if _is_mixture(node) else node
+def _in_order(draws: Draw) -> Draw:
+    """With a mixture's components relabelled, wherever in the curve it is."""
+
+    def is_mixture(node: Any) -> bool:
+        return isinstance(node, WeibullMixture)
+
+    return jax.tree.map(lambda x: relabelled(x) if is_mixture(x) else x, draws, is_leaf=is_mixture)
 
 
 def _peak(posterior: Any, search: Search) -> Peak:
@@ -38,7 +41,7 @@ def _peak(posterior: Any, search: Search) -> Peak:
 def mode(posterior: Posterior) -> Best:
     point = _peak(held(posterior), TIGHT).point
     z, ok = at_root(posterior, jnp.where(jnp.isfinite(point.potential), point.z, jnp.nan))
-    best = jax.tree.map(_in_order, posterior.draw(posterior.named(z)), is_leaf=_is_mixture)
+    best = _in_order(posterior.draw(posterior.named(z)))
     return Best(**vars(best), ok=ok)
 
 
@@ -66,8 +69,7 @@ def sample(posterior: Posterior, key: PRNGKeyArray, chains: int, draws: int) -> 
     _, finite, rhat, ess = judged(posterior, z)
     rhat, ess = jnp.where(finite, rhat, jnp.inf), jnp.where(finite, ess, 0)
     ok = Diagnostics(rhat, ess, diverging.sum(), diverging.size).ok  # type: ignore[arg-type]
-    drawn = jax.vmap(jax.vmap(posterior.draw))(posterior.named(z))
-    drawn = jax.tree.map(_in_order, drawn, is_leaf=_is_mixture)
+    drawn = _in_order(jax.vmap(jax.vmap(posterior.draw))(posterior.named(z)))
     return Draws(**vars(drawn), rhat=rhat, ess=ess, diverging=diverging, ok=jnp.asarray(ok))
 
 
@@ -79,9 +81,16 @@ def mean(function: Callable[[Draw], Any], posterior: Posterior, parameters: Para
             f"A model of {posterior.size} parameters needs {least} draws or more in "
             f"all for its derivatives; got {len(z)}."
         )
-    z, weights = _reweighted(posterior, z)
-    values = jax.vmap(lambda z: function(posterior.draw(posterior.named(z))))(z)
-    return jax.tree.map(lambda leaf: jnp.tensordot(weights, leaf, 1), values)
+    moved, *weights = _reweighted(posterior, z)
+    # What a nudge leaves as it is, in every draw, is a step function such as an indicator.
+    both = posterior.named(jnp.stack([moved, z + _NUDGE]))
+    values = jax.vmap(jax.vmap(function))(_in_order(jax.vmap(jax.vmap(posterior.draw))(both)))
+
+    def weighted(leaf: Array) -> Array:
+        smooth, stepped = (jnp.tensordot(each, leaf[0], 1) for each in weights)
+        return jnp.where((leaf[0] == leaf[1]).all(axis=0), stepped, smooth)
+
+    return jax.tree.map(weighted, values)
 
 
 _reweighted = eqx.filter_jit(reweighted)

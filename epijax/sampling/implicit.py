@@ -62,17 +62,19 @@ def at_root(
 
 def reweighted(
     density: Density, z: Float[Array, "draw size"]
-) -> tuple[Float[Array, "draw size"], Float[Array, " draw"]]:
+) -> tuple[Float[Array, "draw size"], Float[Array, " draw"], Float[Array, " draw"]]:
     """The same draws with equal weights, whose weighted means have the posterior's derivatives.
 
     Weights alone give dE[f] = E[df] - Cov(f, dU) (Giordano, Broderick and Jordan, "Covariances,
     robustness, and variational Bayes"). That is noisy where the posterior moves by much of its own
     width, as it does with a lag. So the draws move too, and the weights mend only what is left.
+    A step function cannot follow a move: it needs the second weights, which are the whole change.
     """
     z, potentials = lax.stop_gradient(z), jax.vmap(density.potential)
     before, gradients = jax.vmap(jax.value_and_grad(held(density).potential))(z)
-    moved = z + following(gradients, potentials(z) - before)
-    return moved, jax.nn.softmax(before - potentials(moved))
+    change = potentials(z) - before
+    moved = z + following(gradients, change)
+    return moved, jax.nn.softmax(before - potentials(moved)), jax.nn.softmax(-change)
 
 
 def following(gradients: Float[Any, "draw size"], changes: Float[Any, "draw *input"]) -> Any:

@@ -69,7 +69,7 @@ def test_reweighted_means_have_the_posteriors_slopes(x64):
     z = np.log(np.random.default_rng(0).gamma(3, 1 / 2, (40_000, 1)))
 
     def mean(inputs):
-        moved, weights = reweighted(LogGamma(*inputs), z)
+        moved, weights, _ = reweighted(LogGamma(*inputs), z)
         return weights @ jnp.exp(moved[:, 0])
 
     value, slopes = jax.value_and_grad(mean)(np.array([3.0, 2.0]))

@@ -1,6 +1,7 @@
 """`invert_curve` and `simulate_curve`: one curve's epidemic, for a researcher's own graph."""
 
 import warnings
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -40,7 +41,8 @@ def invert_curve(
     the curve could not be followed, or if the model's `invert` disagrees with its flows.
 
     Args:
-        deaths_before: the main signal's count before its first fitted report.
+        deaths_before: the count before the curve's first day. It is not needed, and not used,
+            for a curve that brings its own earlier counts.
         last: the last fitted day, if regions of several lengths share a graph. Later days repeat
             it.
         first_date: the date at t = 0, in days from 1970-01-01, for flows that take the date.
@@ -98,12 +100,15 @@ def _epidemic(
     rule = f"a day from {STENCIL - 1} to {days - 1}"
     require("last", last, rule, lambda day: (day >= STENCIL - 1) & (day < days))
     require("first_date", first_date, "a number of days from 1970-01-01", np.isfinite)
-    subject, observer, first, earlier = Subject(), Observer({}, {}, None), {DEATHS: 0}, {}
+    subject, observer = Subject(), Observer({}, {}, None)
+    first: dict[str, Any] = {DEATHS: 0}
+    earlier: dict[str, Any] = {DEATHS: 0.0}
     if isinstance(curve, Underlying) and _has_own_scale(curve, model):
         subject, observer = Subject(curve.signals, bool(curve.observer.lags)), curve.observer
-        first, earlier = curve.opening, curve.before  # type: ignore[assignment]
+        first, earlier = curve.opening, curve.before
     aside = dict.fromkeys(subject.signals, np.zeros(days + horizon))
-    earlier = earlier | {subject.main: before}
+    unknown = sum(earlier.values()) == 0
+    earlier = earlier | {subject.counted: jnp.where(unknown, before, earlier[subject.counted])}
     ledger = Ledger(subject, last, last, population, first, earlier, aside, first_date)
     return Epidemic(tabulate(curve, model.order, days + horizon, last), observer, model, ledger)
 

@@ -19,7 +19,7 @@ def beneath(signal, lag=None):
 def test_the_curves_of_a_fit_with_lags_give_what_simulate_gives(lagged_fit, x64):
     (region,), model = lagged_fit.values(), ej.SIR()
     days, people = len(region.dates), region.population
-    given = {"population": people, "deaths_before": region.deaths_before, "horizon": 30}
+    given = {"population": people, "horizon": 30}
     paths = jax.jit(jax.vmap(lambda curve: ej.simulate_curve(curve, model, 1.3, days, **given)))(
         region.curves(8)
     )
