@@ -8,7 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
+from epijax.curves import SplinePrior
 from epijax.data import RegionCounts, as_counts
+from epijax.data.faults import fault_in
 from epijax.data.text import listing
 from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.batch import prepared
@@ -36,8 +38,8 @@ def observe(
 ) -> Observations:
     """Screen the counts as `fit` does, and pad and stack the regions in their order.
 
-    One region given alone, as `counts[name]`, has no axis of regions. A region with too few
-    counts keeps its place, with a warning: its results are NaN, and their `ok` is false.
+    One region given alone, as `counts[name]`, has no axis of regions. A region that cannot be
+    fitted keeps its place, with a warning: its results are NaN, and their `ok` is false.
     """
     require_kind("The model", model, Model, "an ej.Model")
     alone, counts = isinstance(counts, RegionCounts), as_counts(counts)
@@ -47,18 +49,29 @@ def observe(
     counts = prepared(counts.select(regions, start=start, end=end), settings)
     found, reasons = {}, {}
     for name, one in counts.items():
+        if fault := fault_in(one):
+            reasons[name] = fault
+            continue
         try:
-            found[name] = _of_every_signal(
-                screened(one, screen_for(one, model, settings))[0], model
-            )
+            observed, _ = screened(one, screen_for(one, model, settings))
+            found[name] = _of_every_signal(observed, model)
         except TooFewCountsError as error:
             reasons[name] = str(error)
     if not found:
         raise InputError(f"No region can be fitted. {next(iter(reasons.values()), '')}")
     if reasons:
-        note = f"Too few counts, and so no results, in {listing(list(reasons))}."
+        note = f"Counts that cannot be fitted, and so no results, in {listing(list(reasons))}."
         warnings.warn(f"{note} {next(iter(reasons.values()))}", EpijaxWarning, stacklevel=2)
     days = max(observed[0].days for observed in found.values())
+    if isinstance(model.curve, SplinePrior):
+        spacings = {model.curve.knot_days(observed[0].window()) for observed in found.values()}
+        if len(spacings) > 1:
+            warnings.warn(
+                f"Stacked with the longest, all regions get knots {max(spacings)} days apart, where "
+                f"a fit gives some {min(spacings)}. Set the curve's spacing, or observe them apart.",
+                EpijaxWarning,
+                stacklevel=2,
+            )
     by_signal = dict(zip(model.signals, zip(*found.values(), strict=True), strict=True))
     slots = {name: max(1, *(len(one.count) for one in each)) for name, each in by_signal.items()}
     padded = {name: observations_of(model, one, days, slots) for name, one in found.items()}

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from epijax.compartments.base import as_arrays, with_fields
+from epijax.compartments.base import with_fields
 from epijax.gradients.derivatives import as_vector
 from epijax.lags import Lag
 from epijax.model import Model, Observations
@@ -26,16 +26,19 @@ TIMING = ("lag_mean", "lag_sd", "interval_mean", "interval_sd")
 class FitInputs(eqx.Module):
     model: Model
     observations: Observations
+    #: Whether the curve's `centre` is a group's.
+    pooled: bool = eqx.field(static=True)
 
     @classmethod
     def of(cls, sampled: Sampled) -> "FitInputs":
         def as_fitted(node: Any) -> Any:
             # At the length of the fit's own tables, which a traced lag would not keep.
-            lag = isinstance(node, Lag)
-            return with_fields(node, {"_table": Delay.of(node).probabilities}) if lag else node
+            if isinstance(node, Lag):
+                return with_fields(node, {"_table": Delay.of(node).probabilities})
+            return np.asarray(node) if isinstance(node, float | int) else node
 
         model = jax.tree.map(as_fitted, sampled.model, is_leaf=lambda x: isinstance(x, Lag))
-        return cls(as_arrays(model), sampled.posterior.observations)
+        return cls(model, sampled.posterior.observations, sampled.lent is not None)
 
     def _places(self) -> dict[str, int]:
         """Each setting, named as the parameters are, with its place among the model's leaves."""
@@ -95,7 +98,7 @@ class FitInputs(eqx.Module):
         To first order, log reports are log infections - mean · growth + variance · (f″ / f) / 2.
         """
         centre = getattr(model.curve, "centre", None)
-        if centre is None or not model.lags:
+        if centre is None or not (self.pooled and model.lags):
             return model
         new, old = model.lags[model.main], self.model.lags[model.main]
         spacing = model.curve.knot_days(self.observations.window)  # type: ignore[union-attr]

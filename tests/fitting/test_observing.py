@@ -20,7 +20,7 @@ REGIONS = counts(daily("daily", DEATHS), daily("few", np.ones(9)), weekly("weekl
 
 
 def test_stacked_regions_have_the_densities_that_a_fit_gives_them(x64):
-    with pytest.warns(ej.EpijaxWarning, match="Too few counts, and so no results, in 'few'"):
+    with pytest.warns(ej.EpijaxWarning, match="cannot be fitted, and so no results, in 'few'"):
         observed = ej.observe(REGIONS, MODEL)
     settings = settings_for(["deaths"], model=MODEL)
     posteriors = [
@@ -61,3 +61,12 @@ def test_the_rough_smooth_is_scipys_in_numpy_and_under_a_trace(values):
 
 
 TRACED = jax.jit(Reports.rough)
+
+
+def test_a_fault_and_knots_that_a_longer_region_moves_are_warned_of():
+    faulty = counts(daily("a", DEATHS), daily("b", np.append(DEATHS, 1e18)))
+    with pytest.warns(ej.EpijaxWarning, match="too large to be a count"):
+        assert np.isnan(ej.observe(faulty, MODEL).reports["deaths"].count[1]).all()
+    uneven = counts(daily("a", DEATHS), daily("b", np.tile(DEATHS, 7)))
+    with pytest.warns(ej.EpijaxWarning, match="knots 7 days apart, where a fit gives some 5"):
+        ej.observe(uneven, replace(MODEL, curve=ej.Infections()))

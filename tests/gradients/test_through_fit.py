@@ -28,6 +28,12 @@ def test_slopes_and_their_errors_are_a_normal_distributions():
     np.testing.assert_allclose(gaussian(0).of_draws(np.eye(2)).mean(axis=-1), found[0], atol=1e-12)
 
 
+def test_an_indicators_slope_is_the_density_at_its_step():
+    one = gaussian(0, 20_000)
+    step = one._replace(value=1.0 * (one.value > 3), by_draw=0 * one.by_draw)
+    assert step.of_means()[0, 0] == pytest.approx((8 * np.pi) ** -0.5, rel=0.03)
+
+
 def model(mean=8.0, shock=0.0035):
     signal = ej.Signal(ej.Lag.gamma(mean, 3))
     return ej.Model(ej.Infections(least_shock=shock), {"deaths": signal}, ej.Lag.gamma(5, 2))

@@ -21,7 +21,7 @@ def lagged(mean=8.0, shock=0.0035, interval=5.0):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Too few counts")
+@pytest.mark.filterwarnings("ignore:Counts that cannot")
 def test_one_graph_samples_inverts_and_simulates_as_fit_and_simulate_do(x64):
     regions = counts(daily("a", DEATHS), daily("few", np.ones(9)), daily("b", DEATHS[:45]))
     model, observed = lagged(), ej.observe(regions, lagged())
@@ -71,17 +71,29 @@ def test_a_posterior_means_slope_is_a_refits(x64):
     def sample(deaths):
         return PLAIN.sample_posterior({"deaths": deaths}, key=KEY, draws=2000)
 
-    def mean(deaths):
-        return PLAIN.posterior_mean(
-            lambda one: one.expected["deaths"][-1], draws, {"deaths": deaths}
-        )
+    def last(draw):
+        return jnp.stack([x := draw.expected["deaths"][..., -1], 1.0 * (x > middle)], axis=-1)
 
-    draws, bump = sample(DEATHS), 3.0 * (np.arange(60) >= 55)
-    value, slopes = jax.jit(jax.value_and_grad(mean))(DEATHS)
-    assert float(value) == pytest.approx(float(draws.expected["deaths"][..., -1].mean()))
-    up, down = (sample(DEATHS + h).expected["deaths"][..., -1].mean() for h in (bump, -bump))
-    assert float(slopes @ bump) == pytest.approx(float(up - down) / 2, rel=0.08)
+    def mean(deaths):
+        return PLAIN.posterior_mean(last, draws, {"deaths": deaths})
+
+    draws, bump = sample(DEATHS), 1.0 * (np.arange(60) >= 55)
+    middle = np.median(draws.expected["deaths"][..., -1])
+    value, slope = jax.jit(lambda: jax.jvp(mean, (DEATHS,), (bump,)))()
+    np.testing.assert_allclose(value, last(draws).mean(axis=(0, 1)))
+    up, down = (last(sample(DEATHS + h * bump)).mean(axis=(0, 1)) for h in (5, -5))
+    np.testing.assert_allclose(slope, (up - down) / 10, rtol=0.15)
     assert not sample(DEATHS - 20).ok
+
+
+def test_a_model_built_from_a_traced_interval_gains_no_parameter(x64):
+    def rt(interval):
+        truth, _ = replace(PLAIN, generation_interval=interval).sample_prior(20, level=9, key=KEY)
+        assert "generation_interval.mean" not in truth.parameters
+        return truth.rt[-1]
+
+    slopes = jax.jit(jax.grad(rt))(ej.Lag.gamma(5, 2))
+    assert np.isfinite([slopes.mean, slopes.sd]).all() and slopes.mean
 
 
 def test_the_densitys_slope_in_the_reports_is_right(x64):
