@@ -67,8 +67,8 @@ def observe(
         spacings = {model.curve.knot_days(observed[0].window()) for observed in found.values()}
         if len(spacings) > 1:
             warnings.warn(
-                f"Stacked with the longest, all regions get knots {max(spacings)} days apart, where "
-                f"a fit gives some {min(spacings)}. Set the curve's spacing, or observe them apart.",
+                f"Stacked, all regions get knots {max(spacings)} days apart, where a fit gives "
+                f"some {min(spacings)}. Set the curve's spacing, or observe them apart.",
                 EpijaxWarning,
                 stacklevel=2,
             )
