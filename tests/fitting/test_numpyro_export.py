@@ -29,6 +29,24 @@ def test_the_priors_leave_room_for_the_reports():
     table = ej.prior_predictive(REGION, draws=200)
     assert table.reported.between(table.low, table.high).all()
     assert (table.high > 20 * table.low).all()
+    assert table.high.max() < 5000 * table.reported.mean()
+
+
+@pytest.mark.slow
+def test_the_density_has_its_slope_in_the_data(x64):
+    model = ej.numpyro_model(REGION)
+    sites = numpyro.handlers.trace(numpyro.handlers.seed(model, 0)).get_trace()
+    deaths, z = sites["deaths"]["value"], 0 * sites["z"]["value"]
+
+    @jax.jit
+    @jax.value_and_grad
+    def density(deaths):
+        return infer.util.log_density(model, (), {}, {"z": z, "deaths": deaths})[0]
+
+    bump = 1e-3 * (np.arange(len(deaths)) == 20)
+    finite = (density(deaths + bump)[0] - density(deaths - bump)[0]) / 2e-3
+    assert density(deaths)[1][20] == pytest.approx(float(finite), rel=1e-4)
+    assert abs(finite) > 1e-3
 
 
 def score_moments(draw, log_density):

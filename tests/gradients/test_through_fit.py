@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import epijax as ej
-from epijax.gradients.through_fit import Slopes
+from epijax.gradients.through_fit import Slopes, differentiable
 from tests.synthetic import daily, reported, wave
 
 DEATHS = reported(wave(np.arange(60.0), 5000) + 5)
@@ -81,8 +81,11 @@ def test_rt_alone_needs_no_population_and_few_draws_are_made_up_for():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::epijax.errors.EpijaxWarning")
-def test_a_run_of_format_2_still_has_derivatives_in_its_lags():
-    fit = ej.load(Path(__file__).parents[1] / "fixtures" / "format-2")
-    found = ej.sensitivity(fit, 1.2, outcomes="rt_today", regions=fit.fitted[0], draws=250)
-    assert np.isfinite(found.derivative.sel(parameter=["lag_mean", "interval_mean"])).all()
+def test_a_run_of_format_2_is_sampled_again_for_the_parameters_that_it_lacks():
+    stored = ej.load(Path(__file__).parents[1] / "fixtures" / "format-2-paper")
+    old = stored[stored.fitted[0]]
+    new, draws, notes = differentiable(old, 250)
+    assert (draws, notes, old.parameters()) == (1000, [], {})
+    assert new.parameters().keys() == new._draws.posterior.shapes.keys()
+    before, after = old.row(), new.row()
+    assert abs(after["rt"] - before["rt"]) < 0.15 * (before["rt_high"] - before["rt_low"])

@@ -16,6 +16,7 @@ def beneath(signal, lag=None):
     return Underlying(wave(), 1.0, observer, {signal: 0}, {signal: 0.0}, (signal,))
 
 
+@pytest.mark.slow
 def test_the_curves_of_a_fit_with_lags_give_what_simulate_gives(lagged_fit, x64):
     (region,), model = lagged_fit.values(), ej.SIR()
     days, people = len(region.dates), region.population
@@ -51,6 +52,7 @@ def test_another_signal_is_scaled_by_its_ascertainment_or_else_warns(x64):
         ej.invert_curve(beneath("cases"), ej.SIR(), 60, population=8e6)
 
 
+@pytest.mark.slow
 def test_a_traced_last_day_gives_what_a_shorter_window_does(x64):
     def path(days, last=None):
         return ej.simulate_curve(wave(), ej.SIR(), 1.3, days, population=8e6, horizon=20, last=last)
