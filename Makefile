@@ -7,19 +7,22 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 # uv installs no bytecode. If none may be written either, every process takes three times as long to import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-all lint docs notebooks
+.PHONY: demo test test-slow test-all test-long lint docs notebooks
 
 demo: $(VENV)/.installed
 	$(BIN)/epijax run --out demo
 
 test: $(VENV)/.installed-test
-	$(PYTEST) -m "not slow" $(TESTS)
+	$(PYTEST) -m "not slow and not long" $(TESTS)
 
 test-slow: $(VENV)/.installed-test
-	$(PYTEST) -m slow $(TESTS)
+	$(PYTEST) -m "slow and not long" $(TESTS)
 
 test-all: $(VENV)/.installed-test
-	$(PYTEST) --durations 15 $(TESTS)
+	$(PYTEST) -m "not long" --durations 15 $(TESTS)
+
+test-long: $(VENV)/.installed-test
+	$(PYTEST) -m long $(TESTS)
 
 docs: $(VENV)/.installed-docs
 	$(BIN)/python docs/build_site.py site

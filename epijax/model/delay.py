@@ -27,8 +27,7 @@ class Delay(Part):
     def of(cls, lag: Lag, main: Lag | None = None) -> "Delay":
         """Beside a `main` lag, the parameter is their difference, which has the error of both."""
         xp = library(lag, main)
-        # Padded so that most lags share a compiled graph.
-        # A fixed lag's slope needs the day after it.
+        # Padded so that most lags share a compiled graph. A fixed lag's slope needs one day more.
         given, spare = lag.probabilities, int(not traced(lag) and not lag.sd)
         probabilities = xp.pad(given, (0, spare + (1 - spare - len(given)) % 32))
         if not (is_uncertain(lag) or (main is not None and is_uncertain(main))):

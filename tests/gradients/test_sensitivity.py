@@ -89,7 +89,7 @@ def test_a_grid_equals_its_points_run_alone(built):
         np.testing.assert_allclose(point, alone.cumulative_deaths[0, -1], rtol=1e-4)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_with_lags_derivatives_agree_with_other_inputs(lagged_fit):
     (region,), at = (
         lagged_fit.values(),

@@ -68,7 +68,7 @@ def test_derivatives_through_the_fit_are_those_of_refits():
     np.testing.assert_allclose(lag_mean, found.setting_derivative.sel(setting="deaths.lag.mean"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_rt_alone_needs_no_population_and_few_draws_are_made_up_for():
     fit = ej.fit(replace(daily("a", DEATHS), population=None), model=model(), draws=100)
     with pytest.raises(ej.InputError, match="ask for outcomes='rt_today'"):

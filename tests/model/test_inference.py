@@ -50,7 +50,7 @@ def test_one_graph_samples_inverts_and_simulates_as_fit_and_simulate_do(x64):
         np.testing.assert_allclose(np.nanmedian(dead[index]), total[1], rtol=0.02)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_modes_slopes_in_a_report_a_lag_a_scale_and_the_interval_are_a_refits(x64):
     @jax.jit
     @jax.value_and_grad
@@ -65,7 +65,7 @@ def test_the_modes_slopes_in_a_report_a_lag_a_scale_and_the_interval_are_a_refit
     np.testing.assert_allclose(slopes, finite, rtol=1e-3, equal_nan=False)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_posterior_means_slope_is_a_refits(x64):
     @jax.jit
     def sample(deaths):
