@@ -33,7 +33,7 @@ def add_sensitivity(
         quantile_table(banded.drop_vars("value")),
     )
     for kind, what, axes in (
-        ("report", "for one more count in each report", ["signal", "date"]),
+        ("report", "as a slope in each report's count", ["signal", "date"]),
         ("setting", "for each unit of a lag, the generation interval or a prior", ["setting"]),
     ):
         own = slopes[[name for name in slopes if str(name).startswith(f"{kind}_")]]
