@@ -11,6 +11,7 @@ from contextlib import contextmanager
 
 # Any other flag is its argument with hyphens for underscores.
 _ARGUMENTS = {
+    "covariate": "covariates=",
     "cumulative": "cumulative=True",
     "delay": "delays=",
     "each-row": "each_row=True",

@@ -36,7 +36,8 @@ Lags = Annotated[
     list[str] | None, _timing("--lag", "[SIGNAL=]DAYS", f"From infection. Repeatable. {_DAYS}")
 ]
 GenerationInterval = Annotated[
-    str | None, _timing("--generation-interval", "DAYS", "From one infection to the next.")
+    list[str] | None,
+    _timing("--generation-interval", "[DATE=]DAYS", "From one infection to the next. Repeatable."),
 ]
 Stays = Annotated[
     list[str] | None,
@@ -57,6 +58,14 @@ Exclude = Annotated[
 ]
 Holidays = Annotated[
     str | None, _timing("--holidays", "COUNTRY", "Reporting slows on its holidays, as GB or US.")
+]
+
+Outbreak = Annotated[
+    bool, _option("--outbreak", None, "Every case is known. Adds the chance that it is over.")
+]
+OffspringDispersion = Annotated[
+    float | None,
+    _option("--offspring-dispersion", "K", "Of one case's offspring.", show_default="0.5"),
 ]
 
 Workers = Annotated[int | None, _option("--workers", "N", "Threads: one a core.", panel="Hardware")]
@@ -91,6 +100,8 @@ def usual(
     seed: Seed = 0,
     pool: Pool = False,
     workers: Workers = None,
+    outbreak: Outbreak = False,
+    offspring_dispersion: OffspringDispersion = None,
 ) -> None:
     """The options of every command that fits, but for the forecasts."""
 
@@ -152,6 +163,8 @@ def keywords(
             if flag == "drift":
                 with contextlib.suppress(ValueError):  # the fit says what is wrong with text
                     named[name] = float(value)
+    if "generation_interval" in options:
+        options["generation_interval"] = options["generation_interval"] or None
     return options | {"client": scheduler}
 
 

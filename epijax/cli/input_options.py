@@ -99,6 +99,13 @@ Per = Annotated[
         "What a signal is proportional to: tests, visits, hospitals reporting. Repeatable.",
     ),
 ]
+Imports = Annotated[
+    str | None, _option("--imports", "COLUMN", "Cases infected elsewhere. The signal has the rest.")
+]
+Covariate = Annotated[
+    list[str] | None,
+    _option("--covariate", "COLUMN|NAME=DATE[..DATE]", "What may act on Rt. Repeatable."),
+]
 Combine = Annotated[
     list[str] | None,
     _option("--combine", "'NAME=A + B - C'", "Make a region from others. Repeatable."),
@@ -134,6 +141,8 @@ def selection(
     year: Year = None,
     kind: Kind = None,
     per: Per = None,
+    imports: Imports = None,
+    covariate: Covariate = None,
 ) -> None:
     """The options that say how to read it, and what of it to use."""
 
@@ -162,7 +171,8 @@ def load_counts(
         options.pop("each_row", None)
     if file or any("=" in each for each in signal or ()):
         try:
-            counts = read(file or None, signals=signal or None, **options, warn=False)
+            options |= {"signals": signal or None, "covariates": options.pop("covariate", None)}
+            counts = read(file or None, **options, warn=False)
         except FaultError as error:  # the dates asked for may leave the faults out
             counts = cast("Counts", error.regions)
             cut = counts.select(region or None, start=start, end=end) if start or end else counts

@@ -68,5 +68,14 @@ class Spline(Curve):
         return Spline(np.pad(self.coefficients, widths, mode="edge"), self.spacing)
 
 
+def basis_by_day(days: int, spacing: int) -> Float[np.ndarray, "day coefficient"]:
+    """From a spline's coefficients to its log on each day."""
+    knot, within = np.divmod(day := np.arange(days), spacing)
+    matrix = np.zeros((days, coefficient_count(days, spacing)))
+    for index, values in enumerate(_basis(within / spacing)):
+        matrix[day, knot + index] = values
+    return matrix
+
+
 def coefficient_count(days: int, spacing: int) -> int:
     return math.ceil(days / spacing) + _DEGREE

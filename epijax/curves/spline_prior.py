@@ -114,19 +114,36 @@ class SplinePrior(CurvePrior):
         return (np.arange(count - 2) - 3) * self.knot_days(window) < window.days
 
     def log_density(self, z: Float[Array, " size"], window: Window) -> Float[Array, ""]:
-        own, spacing = named(z, self.parameter_shapes(window)), self.knot_days(window)
+        own = named(z, self.parameter_shapes(window))
+        return self.density_of(own, jnp.diff(own["coefficients"]) / self.knot_days(window), window)
+
+    def density_of(self, own: Parameters, growth: Array, window: Window) -> Float[Array, ""]:
+        """The log density of these parameters, if the walk from knot to knot is this `growth`."""
+        spacing = self.knot_days(window)
         (shocks, reverting, first_sd), logs = self._walk(own, window), own["coefficients"]
-        growth, days = jnp.diff(logs) / spacing, np.arange(len(logs) - 2) * spacing
-        innovations = growth[1:] - self._onward(growth[:-1], logs[1:-1], reverting, days, window)
+        innovations = self._innovations(logs, growth, reverting, window)
         fresh = innovations - self.momentum * jnp.pad(innovations[:-1], (1, 0))
         steps = heavy_tailed(fresh / shocks) - jnp.log(shocks * spacing)
         return (
             jnp.where(self._used(window), steps, stats.norm.logpdf(logs[2:])).sum()
             + stats.norm.logpdf(own["roughness"])
             + stats.norm.logpdf(own["memory"])
-            + stats.norm.logpdf(logs[1] - logs[0], self.first_growth * spacing, first_sd * spacing)
-            + stats.norm.logpdf(logs[2], 0.0, self.level_sd)
+            + stats.norm.logpdf(spacing * growth[0], self.first_growth * spacing, first_sd * spacing)
+            + self._level_density(logs)
         )
+
+    def _innovations(self, logs: Array, growth: Array, reverting: Array, window: Window) -> Array:
+        days = np.arange(len(logs) - 2) * self.knot_days(window)
+        return growth[1:] - self._onward(growth[:-1], logs[1:-1], reverting, days, window)
+
+    def shocks_of(self, own: Parameters, growth: Array, window: Window) -> Array:
+        """For each coefficient, one of the numbers on which the density rests."""
+        logs, reverting = own["coefficients"], self._walk(own, window)[1]
+        later = jnp.where(self._used(window), self._innovations(logs, growth, reverting, window), logs[2:])
+        return jnp.concatenate([logs[2:3], growth[:1], later])
+
+    def _level_density(self, logs: Array) -> Float[Array, ""]:
+        return stats.norm.logpdf(logs[2], 0.0, self.level_sd)
 
     def sample(self, window: Window, *, key: PRNGKeyArray) -> Float[Array, " size"]:
         (normal_key, shock_key), shapes = jax.random.split(key), self.parameter_shapes(window)

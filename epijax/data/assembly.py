@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from epijax.data.counts import Counts, check_population, exceeds_population
+from epijax.data.covariates import Covariate
 from epijax.data.denominators import denominator_in
 from epijax.data.faults import fault_notes, with_faults
 from epijax.data.kinds import COUNT
@@ -17,6 +18,7 @@ from epijax.data.population import find_populations
 from epijax.data.region import RegionCounts
 from epijax.data.series import to_series
 from epijax.data.tables import names
+from epijax.data.tables.drivers import covariate_in
 from epijax.data.tables.options import Options
 from epijax.data.tables.places import ONLY_REGION
 from epijax.data.tables.recognition import kind_in
@@ -27,7 +29,9 @@ from epijax.errors import InputError
 _NO_PLACE = re.compile(r"(unassigned|unallocated|unknown|out of|statewide unallocated)\b")
 
 
-def assemble(found: list[Found], options: Options, population: Any) -> Counts:
+def assemble(
+    found: list[Found], options: Options, population: Any, covariates: dict[str, Covariate | None]
+) -> Counts:
     main = found[0]
     if options.cumulative and all(records.kind != COUNT for _, records in found):
         raise InputError(
@@ -35,6 +39,11 @@ def assemble(found: list[Found], options: Options, population: Any) -> Counts:
             "--cumulative, or give --kind count."
         )
     signals = [_regions(each, options) for each in found]
+    for title in options.covariates:
+        place = next((i for i, one in enumerate(found) if one.records.table.get(title)), 0)
+        own = signals[place]
+        read = covariate_in(found[place].records, title, [*own.values()], options.decimal)
+        own |= {n: replace(own[n], covariates={**own[n].covariates, title: read[n]}) for n in own}
     _align_names(signals)
     people = _populations(found, population, options)
     reading = main.records.table.reading
@@ -50,6 +59,8 @@ def assemble(found: list[Found], options: Options, population: Any) -> Counts:
                 f"The signal {quote(name)} is fitted as a sign of infection. If it is what another "
                 f"is proportional to, give --per {shlex.quote(name)} instead."
             )
+    if covariates:
+        reading.facts["covariates"] = listing(covariates, limit=12)
     every = list(dict.fromkeys(name for regions in signals for name in regions))
     if len(signals) > 1 and len(every) == sum(map(len, signals)):
         examples = " and ".join(listing(regions, limit=2) for regions in signals)
@@ -64,6 +75,10 @@ def assemble(found: list[Found], options: Options, population: Any) -> Counts:
         if name not in signals[0]:
             blank = RegionCounts(name, none, none, np.zeros(0), kind=main.records.kind)
             parts.insert(0, replace(blank, signal=main.records.signal.name))
+        had = covariates | {title: x for one in parts for title, x in one.covariates.items()}
+        for title in (title for title in had if had[title] is None):
+            raise InputError(f"There is no {quote(title)} for {quote(name)}. Add its rows.")
+        parts = [replace(one, covariates={} if i else had) for i, one in enumerate(parts)]  # type: ignore[arg-type]
         group = next((one.group for one in parts if one.group), None)
         lone = len(every) == 1 and len(set(people.values())) == 1  # perhaps under another name
         size = people.get(name) or (next(iter(people.values())) if lone else None)
@@ -90,6 +105,7 @@ def _regions(found: Found, options: Options) -> dict[str, RegionCounts]:
     kind = records.kind if not counted else "cumulative" if cumulative else "per period"
     reading.facts[signal.name] = f"{quote(title) if title else 'in the cells'} ({kind})"
     reading.facts[signal.name] += f", in proportion to {quote(records.per)}" * bool(records.per)
+    reading.facts[signal.name] += f", with imports {quote(records.imports)}" * bool(records.imports)
     named, witness = source.evidence(records)
     other = witness and named != signal.name and (named or signal.name == "deaths")
     derived = names.says(title, names.DERIVED) and not records.listed

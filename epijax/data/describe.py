@@ -14,7 +14,7 @@ def brief(counts: Counts) -> str:
     facts = counts.reading.facts
     found = [
         f"{role} {facts[role]}"
-        for role in (*counts.signals, "regions", "dates", "versions", "sheet", "rows")
+        for role in (*counts.signals, "regions", "dates", "versions", "sheet", "rows", "covariates")
         if role in facts
     ]
     lines = ["; ".join([f"Read {counts.source}: {counts}", *found]) + "."]

@@ -11,6 +11,7 @@ import pandas as pd
 from epijax.data.joining import with_denominator
 from epijax.data.kinds import Kind
 from epijax.data.source import Source
+from epijax.data.tables.drivers import with_imports
 from epijax.data.tables.options import Options, as_list
 from epijax.data.tables.records import Records
 from epijax.data.tables.signals import KNOWN, Signal, mentioned
@@ -96,6 +97,9 @@ def find_signals(
     found = [
         Found(one.source, with_denominator(one.records, [one.source, *shared])) for one in found
     ]
+    if options.imports is not None:
+        records = with_imports(found[0].records, options.imports, options.decimal)
+        found[0] = found[0]._replace(records=records)
     _check_distinct(found)
     return found
 

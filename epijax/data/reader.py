@@ -11,6 +11,7 @@ import pandas as pd
 
 from epijax.data.assembly import assemble
 from epijax.data.counts import Counts
+from epijax.data.covariates import Covariates, requested
 from epijax.data.faults import TOO_LARGE, require_some_sound
 from epijax.data.kinds import COUNT
 from epijax.data.matching import BySignal, Signals, find_signals
@@ -48,6 +49,8 @@ def read(
     year: int | None = None,
     kind: BySignal | None = None,
     per: BySignal | None = None,
+    imports: str | int | None = None,
+    covariates: Covariates | None = None,
 ) -> Counts:
     """Read reported counts from a path, "-", an open file, a DataFrame or a Series.
 
@@ -79,7 +82,11 @@ def read(
         kind: how values are read, such as "share", "concentration", "stock" or "mean:days=7".
             A text is the main signal's; others take `["beds=stock"]` or `{"beds": "stock"}`.
         per: the column that a signal is proportional to, such as "tests"; given as `kind` is.
+        imports: the column of cases that were infected elsewhere. The main signal has the rest.
+        covariates: what may act on Rt: columns, or dated steps such as "masks=2020-07-24" and
+            "holiday=2020-10-24..2020-11-01".
     """
+    drivers = requested(covariates)
     options = Options(
         date_column=date_column,
         region_column=region_column,
@@ -95,11 +102,13 @@ def read(
         group_column=group_column,
         each_row=each_row,
         year=year,
+        imports=imports,
+        covariates=tuple(name for name, dated in drivers.items() if dated is None),
     )
     day = parse_day(as_of, "as-of date")
     with _within_memory():
         found = find_signals(source, signals, deaths_column, options, kind, per)
-        counts = assemble(found, options, population)
+        counts = assemble(found, options, population, drivers)
     if day is not None:
         counts = _as_of(counts, day)
     require_some_sound(counts)

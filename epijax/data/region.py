@@ -1,27 +1,23 @@
 """One region's reports. An observation is a count over a span of days."""
 
-import datetime
 import hashlib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from epijax.checks import day_number
+from epijax.data.covariates import Covariate
 from epijax.data.kinds import COUNT, Kind
 from epijax.data.sites import DRIFT
-from epijax.data.text import quote
 from epijax.data.versions import Completeness, Versions, merged
-from epijax.errors import InputError
 
 DAY = np.timedelta64(1, "D")
 #: The key in `RegionCounts.arrivals` of the part of the whole that had reported.
 SITES = "(sites)"
 _PLAIN = {"signal": "deaths", "others": ()}
-_ISO_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ].*)?|(\d{4})(\d\d)(\d\d)")
 
 
 class Fault(NamedTuple):
@@ -49,7 +45,8 @@ class RegionCounts:
     `kind` says how the values are to be read. They stay as the file has them, in its unit.
     `columns` has, for each span, what the values may be proportional to, such as tests a day or
     hospitals reporting. `per` names the one that a fit uses. In a file of versions, `arrivals`
-    says when each column, and each site, became known.
+    says when each column, and each site, became known. `imports` names the column that has the
+    imported cases a day. `covariates` are by name.
     """
 
     name: str
@@ -71,6 +68,8 @@ class RegionCounts:
     columns: Mapping[str, NDArray[np.float64]] = field(default_factory=dict)
     per: str | None = None
     arrivals: Mapping[str, Versions] = field(default_factory=dict)
+    imports: str | None = None
+    covariates: Mapping[str, Covariate] = field(default_factory=dict)
 
     @property
     def signals(self) -> dict[str, "RegionCounts"]:
@@ -82,6 +81,11 @@ class RegionCounts:
     def count(self) -> NDArray[np.float64]:
         """The count of each span: `deaths` under a name that suits any signal."""
         return self.deaths
+
+    @property
+    def imported(self) -> NDArray[np.float64]:
+        """The imported cases of each span, a day."""
+        return np.nan_to_num(self.columns[self.imports]) if self.imports else 0 * self.count
 
     @property
     def cumulative(self) -> NDArray[np.float64]:
@@ -199,6 +203,8 @@ class RegionCounts:
                 content.update(_hashed(name) + _hashed(value))
         if self.kind != COUNT or self.per:
             content.update(_hashed((str(self.kind), self.per, self.columns.get(self.per or ""))))
+        if self.imports or self.covariates:
+            content.update(_hashed((self.imports, self.imported, *self.covariates.items())))
         for fault in self.faults:
             content.update(_hashed(f"fault {fault.date}"))
         return content.hexdigest()
@@ -257,17 +263,7 @@ class RegionCounts:
 
 
 def parse_day(value: Any, role: str) -> np.datetime64 | None:
-    if value is None:
-        return None
-    try:
-        if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
-            return np.datetime64(pd.Timestamp(value).date().isoformat(), "D")
-        if match := _ISO_DATE.fullmatch(str(value).strip()):
-            year, month, day = (int(part) for part in match.groups() if part)
-            return np.datetime64(datetime.date(year, month, day), "D")
-    except ValueError:
-        pass
-    raise InputError(f"The {role}, {quote(value)}, is not a date. Write it like 2020-07-22.")
+    return None if value is None else np.datetime64(day_number(value, role), "D")
 
 
 def _bytes(values: NDArray[Any]) -> bytes:

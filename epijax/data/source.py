@@ -65,8 +65,9 @@ class Source:
         signal, witness = self.evidence(records)
         if records.kind != COUNT:
             return _renamed(records, signal)
-        if signal is None and told.per is not None:  # deaths are not found by tests or visits
-            signal, witness = "cases", str(told.per)
+        # Deaths are neither found by tests or visits, nor imported.
+        if signal is None and (beside := told.per or self.options.imports):
+            signal, witness = "cases", str(beside)
         if signal in (None, "deaths"):
             return records
         records.table.reading.notes.append(

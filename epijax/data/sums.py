@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from epijax.data.covariates import averaged
 from epijax.data.kinds import COUNT
 from epijax.data.means import weighted_mean
 from epijax.data.region import DAY, SITES, Fault, RegionCounts
@@ -19,7 +21,8 @@ def signed_sum(name: str, parts: Sequence[RegionCounts], signs: Sequence[int]) -
 
     A region that starts from zero is taken to have had none before its first report. The result
     has the signals that every part has. Stocks and rolling values add up on the dates that all
-    have; shares, rates and concentrations are averaged on the dates that any has.
+    have; shares, rates and concentrations are averaged on the dates that any has. Covariates are
+    averaged, by population if that is known.
     """
     shared = [signal for signal in parts[0].signals if all(signal in p.signals for p in parts)]
     if not shared:
@@ -30,7 +33,11 @@ def signed_sum(name: str, parts: Sequence[RegionCounts], signs: Sequence[int]) -
     lost = dict.fromkeys(s for p in parts for s in p.signals if s not in shared)
     notes = [note for one in (main, *others) for note in one.notes]
     notes += [f"Not every part has {signal}, which are left out." for signal in lost]
-    return replace(main, others=tuple(others), notes=tuple(notes))
+    added = [part for part, sign in zip(parts, signs, strict=True) if sign > 0]
+    people = [part.population for part in added]
+    weights: Any = people if all(people) else np.ones(len(added))
+    covariates = averaged([part.covariates for part in added], weights)
+    return replace(main, others=tuple(others), notes=tuple(notes), covariates=covariates)
 
 
 def _one_signal(name: str, parts: Sequence[RegionCounts], signs: Sequence[int]) -> RegionCounts:
@@ -59,6 +66,7 @@ def _one_signal(name: str, parts: Sequence[RegionCounts], signs: Sequence[int]) 
         signal=signal,
         kind=kind,
         per=lead.per,
+        imports=lead.imports if lead.imports in made.columns else None,
         group=parts[0].group if len({part.group for part in parts}) == 1 else None,
         faults=tuple(
             Fault(date, f"in its part {quote(part.name)}, {text}")
@@ -93,7 +101,8 @@ def _with_columns(
     pairs = [(part, sign) for part, sign in zip(parts, signs, strict=True) if len(part.last)]
     columns = {}
     for title in (t for t in lead.columns if all(t in part.columns for part, _ in pairs)):
-        summed = sum(sign * _by_day(part, part.columns[title], made) for part, sign in pairs)
+        own = (part.imported if title == lead.imports else part.columns[title] for part, _ in pairs)
+        summed = sum(s * _by_day(p, x, made) for (p, s), x in zip(pairs, own, strict=True))
         columns[title] = np.where(summed > 0, summed, np.nan)
     if lead.per and np.isnan(columns.get(lead.per, 0)).any():
         raise InputError(

@@ -21,6 +21,7 @@ from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.backends.cluster import on_cluster
 from epijax.fitting.backends.devices import BACKENDS, Devices, on_devices
 from epijax.fitting.backends.threads import as_finished, cores
+from epijax.fitting.given_columns import require_change
 from epijax.fitting.job import Job
 from epijax.fitting.keywords import led_by, settings_for
 from epijax.fitting.pooling.plan import pooled_jobs, ready
@@ -73,13 +74,16 @@ def fit(
     progress: Report | bool | None = None,
     stay: Any = None,
     drift: Mapping[str, float] | float | None = None,
+    outbreak: bool = False,
+    offspring_dispersion: float | None = None,
 ) -> Fit:
     """Fit a curve to each region, from the day on which its counts reached `threshold`.
 
     Args:
         counts: from `epijax.read`; or a Series, a DataFrame, an array or a mapping of those.
         model: an `epijax.Model`. Without it, the keywords from `curve` to `regimes`, `disease`,
-            `lags`, `generation_interval`, `pool`, `stay` and `drift` build one.
+            `lags`, `generation_interval`, `pool` and those from `stay` on build one, with the
+            imports and covariates that were read.
         curve: "auto", "weibull", "sigmoid", "erf", "spline", or a `CurvePrior` of your own.
         components: of a Weibull mixture; by default the criterion chooses.
         criterion: "bic", or "evidence", which is the default for `curve="weibull"` with no preset.
@@ -89,7 +93,8 @@ def fit(
         disease: "covid-19", "influenza", "rsv", "measles", "ebola" or "mpox", for published lags
             and a generation interval. Either of the next two overrides it.
         lags: by signal, a `Lag` from infection. The curve is then the infections.
-        generation_interval: a `Lag`, for Rt by the renewal equation.
+        generation_interval: a `Lag`, for Rt by the renewal equation. One that changes is a
+            mapping from the first date of each, such as `{None: first, "2024-10-22": later}`.
         reporting_delay: a `Lag` from an event to its report, where the last days are incomplete.
             Without it, it is learned from the data's versions, if they have any.
         max_delay: the delay in days at which a count is taken as complete.
@@ -110,6 +115,9 @@ def fit(
             admissions, it adds beds in use to the results. A disease's name gives its own.
         drift: of the main signal, or by signal: how fast the share of infections that it catches
             may change, in logs over four weeks. 0 is steady, as a fit with no lags is by default.
+        outbreak: every case is known. There is no threshold and no lag, zeros are true, and the
+            summary has the chance that the outbreak is over.
+        offspring_dispersion: the k of one case's offspring, for that chance; 0.5 by default.
     """
     counts = as_counts(counts)
     settings = settings_for(
@@ -135,8 +143,11 @@ def fit(
         precision=precision,
         stay=stay,
         drift=drift,
+        outbreak=outbreak,
+        offspring_dispersion=offspring_dispersion,
     )
     counts = prepared(counts.select(regions, start=start, end=end), settings)
+    require_change(settings.covariates, counts, settings.lags)
     return fit_with(counts, settings, workers, backend, chunk, filter, client, out, progress)
 
 

@@ -2,10 +2,13 @@
 
 import csv
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from epijax.data.denominators import denominator_in
 from epijax.data.kinds import Kind
@@ -13,10 +16,11 @@ from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.lags import Lag
 from epijax.lags.diseases import DISEASES, OTHER_NAMES, published, published_stay
-from epijax.lags.interval import from_day_1
+from epijax.lags.interval import by_date, from_day_1
 from epijax.lags.lag import LONGEST, as_lag
 
 _FAMILIES = {"gamma": Lag.gamma, "lognormal": Lag.lognormal, "weibull": Lag.weibull}
+_DATED = re.compile(r"(\d[\d./-]{5,}) *=(.*)")
 _FORMS = (
     "Write gamma:mean=7,sd=3 (or lognormal or weibull), a whole number of days, or the name of a "
     "CSV file of day,probability."
@@ -82,6 +86,35 @@ def as_interval(given: Any) -> Lag:
     return from_day_1(given_lag(given, "The generation interval"))
 
 
+def intervals(given: Any, usual: Lag | None) -> tuple[Lag | None, dict[str, Lag]]:
+    """The last one, and each earlier one by the date on which it gave way.
+
+    They come as one, as a mapping from their first dates, or as a list of [DATE=]DAYS. The `usual`
+    holds before the first date.
+    """
+    pairs = list(given.items()) if isinstance(given, Mapping) else []
+    listed = isinstance(given, list | tuple) and any(isinstance(x, str | Lag) for x in given)
+    for one in given if listed else [] if pairs or given is None else [given]:
+        match = isinstance(one, str) and _DATED.fullmatch(one.strip())
+        pairs.append(match.groups() if match else (None, one))
+    if len(dict(pairs)) < len(pairs):
+        raise InputError(
+            "Two generation intervals begin on one date, or have none. Write the later as "
+            "--generation-interval 2024-10-22=gamma:mean=3.5,sd=1.8."
+        )
+    found = {date or None: as_interval(one) for date, one in pairs}
+    if found and None not in found and len(found) == 1 and usual is None:
+        raise InputError(
+            f"No generation interval holds before {next(iter(found))}. Give one with no date too."
+        )
+    last, earlier = by_date(({None: usual} if usual else {}) | found)
+    return last, dated(earlier)
+
+
+def dated(by_day: Mapping[int, Lag]) -> dict[str, Lag]:
+    return {str(np.datetime64(day, "D")): lag for day, lag in by_day.items()}
+
+
 def disease_name(disease: Any) -> str:
     name = str(disease).strip().lower()
     name = OTHER_NAMES.get(name, name)
@@ -116,14 +149,14 @@ def named(given: Any, signals: Sequence[str], what: str, usual: str) -> dict[str
     return {name or usual: value for name, value in pairs.items()}
 
 
-def timing(
-    signals: Sequence[str], kinds: Mapping[str, Kind], disease: str | None, lags: Any, interval: Any
-) -> tuple[dict[str, Lag], Lag | None]:
-    """A lag for every signal or for none, and the generation interval if there is one.
+def lags_of(
+    signals: Sequence[str], kinds: Mapping[str, Kind], disease: str | None, lags: Any
+) -> dict[str, Lag]:
+    """A lag for every signal or for none.
 
     What is given overrides the disease. A lag with no signal's name is the main signal's.
     """
-    usual_interval, found = published(disease) if disease else (None, {})
+    found = published(disease)[1] if disease else {}
     for name, kind in kinds.items():
         nearest = _NEAREST.get(kind.name, "cases")
         if kind.is_level and name not in found and nearest in found:
@@ -142,5 +175,4 @@ def timing(
             f"There is no lag for {listing(missing)}; {why}. Give its days from infection, as in "
             f"--lag {quote(f'{missing[0]}=gamma:mean=7,sd=3')}, or leave that signal out."
         )
-    chosen = usual_interval if interval is None else as_interval(interval)
-    return {name: found[name] for name in signals if found}, chosen
+    return {name: found[name] for name in signals if found}

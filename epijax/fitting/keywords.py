@@ -12,10 +12,12 @@ from epijax.curves import CurveChoice
 from epijax.data import Counts, RegionCounts
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
+from epijax.fitting.given_columns import columns_in, require_columns
 from epijax.fitting.given_kinds import drifts_of, kinds_in, require_suited, stays_of
-from epijax.fitting.given_lags import disease_name, given_lag, timing
+from epijax.fitting.given_lags import dated, disease_name, given_lag, intervals, lags_of
+from epijax.lags.diseases import published
 from epijax.model import Model, Pooling
-from epijax.model.model import by_day, posterior_of
+from epijax.model.model import by_day, posterior_of, ranged
 from epijax.model.posterior import Posterior
 from epijax.observations.calendar import excluded_stretches, holidays_of
 from epijax.observations.screened import padded_days
@@ -24,7 +26,7 @@ from epijax.results.settings import Settings
 #: The keywords that only build a model, each with the value that says nothing.
 _BUILDING = {"curve": "auto", "regimes": 2} | dict.fromkeys(
     ("components", "criterion", "preset", "disease", "lags", "generation_interval", "stay", "drift")
-)
+) | {"outbreak": False, "offspring_dispersion": None}
 
 
 def settings_for(data: Counts | Sequence[str], **given: Any) -> Settings:
@@ -42,9 +44,17 @@ def settings_for(data: Counts | Sequence[str], **given: Any) -> Settings:
         if given.get("disease") is not None:
             given["disease"] = disease_name(given["disease"])
         kinds, given["per"] = kinds_in(counts)
-        given["lags"], given["generation_interval"] = timing(
-            signals, kinds, *map(given.get, ("disease", "lags", "generation_interval"))
+        disease, lags = given.get("disease"), given.get("lags")
+        if given.get("outbreak") and lags:
+            raise InputError(
+                "With --outbreak, Rt goes by the cases' own dates, and the generation interval is "
+                "the days from one case to the next. Leave out --lag."
+            )
+        given["lags"] = {} if given.get("outbreak") else lags_of(signals, kinds, disease, lags)
+        given["generation_interval"], given["earlier_intervals"] = intervals(
+            given.get("generation_interval"), published(disease)[0] if disease else None
         )
+        given["covariates"], given["imports"] = columns_in(counts)
         fitted = signals if given["lags"] else signals[:1]
         given["stay"] = stays_of(fitted, kinds, given.get("disease"), given.get("stay"))
         given["drift"] = drifts_of(fitted, given.get("drift"))
@@ -54,7 +64,10 @@ def settings_for(data: Counts | Sequence[str], **given: Any) -> Settings:
     if given.get("holidays") is not None:
         holidays_of(given["holidays"])
     given["exclude"] = excluded_stretches(given.get("exclude"))
-    return Settings(**given)
+    settings = Settings(**given)
+    if counts:
+        require_columns(settings.model_for(signals), counts)
+    return settings
 
 
 def _following(signals: Sequence[str], given: dict[str, Any]) -> dict[str, Any]:
@@ -88,7 +101,9 @@ def _following(signals: Sequence[str], given: dict[str, Any]) -> dict[str, Any]:
         _try_out(model, [*shared, *model.priors])
     pool = given.get("pool", False) or model.pooling is not None
     timed = {"lags": model.lags, "generation_interval": model.generation_interval}
-    return {"model": model, "pool": pool, **timed}
+    timed |= {"earlier_intervals": dated(model.earlier_intervals)}
+    columns = {name: getattr(model, name) for name in ("covariates", "imports", "outbreak")}
+    return {"model": model, "pool": pool, **timed, **columns}
 
 
 @jax.enable_x64(True)
@@ -99,7 +114,8 @@ def _try_out(model: Model, standard: list[str]) -> None:
     incomplete = {
         n: replace(r, completeness=ones, completeness_sd=ones) for n, r in blank.reports.items()
     }
-    posterior = posterior_of(model, replace(blank, reports=incomplete))
+    blank = replace(blank, reports=incomplete)
+    posterior = posterior_of(ranged(model, blank), blank)
     posterior.require_standard(standard)
     try:
         jax.eval_shape(Posterior.potential, posterior, np.zeros(posterior.size))
@@ -128,7 +144,7 @@ def led_by(counts: Counts, model: Model | None) -> Counts:
         others, none = one.signals, slice(0)
         empty = RegionCounts(one.name, one.first[none], one.last[none], one.count[none])
         main = others.pop(signal, replace(empty, signal=signal))
-        about: Any = {name: getattr(one, name) for name in ("name", "population", "group")}
+        about: Any = {n: getattr(one, n) for n in ("name", "population", "group", "covariates")}
         return replace(main, **about, others=tuple(others.values()))
 
     if model is None:

@@ -38,7 +38,7 @@ from epijax.sampling.mode import Mode
 _MODEL_SETTINGS = (
     *("model", "threshold", "curve", "components", "criterion", "preset", "regimes", "disease"),
     *("lags", "generation_interval", "reporting_delay", "max_delay", "exclude", "holidays"),
-    *("stay", "drift"),
+    *("stay", "drift", "outbreak", "offspring_dispersion"),
 )
 _LABEL_DRAWS = 500
 

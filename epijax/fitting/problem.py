@@ -4,6 +4,7 @@ import hashlib
 import zlib
 from collections import OrderedDict
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -20,7 +21,7 @@ from epijax.observations.calendar import holidays_in
 from epijax.observations.screened import Screened
 from epijax.observations.screening import Account, Screen, screened
 from epijax.observations.support import supported_days
-from epijax.results.region_model import leads_of, posterior_given, set_from
+from epijax.results.region_model import interval_on, leads_of, posterior_given, set_from
 from epijax.results.settings import Settings
 from epijax.sampling.mode import Mode, find_mode
 
@@ -45,6 +46,10 @@ def screen_for(
             {name for name, signal in model.signals.items() if attrgetter(what)(signal)}
             for what in ("noise.unit_free", "stay", "per")
         ),
+        model.imports,
+        model.covariates,
+        model.outbreak,
+        model.generation_interval and partial(interval_on, model),
     )
 
 
@@ -78,7 +83,7 @@ class Problem:
 
     @property
     def supported(self) -> Bool[np.ndarray, " day"]:
-        return supported_days(self.observed, list(leads_of(self.model).values()))
+        return supported_days(self.observed, list(leads_of(self.model).values()), self.model.outbreak)
 
     def rng(self, stage: str) -> np.random.Generator:
         """Each stage has its own, so that choosing a curve changes none of that curve's draws."""

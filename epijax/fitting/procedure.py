@@ -19,6 +19,7 @@ from epijax.fitting.checks.region import checked
 from epijax.fitting.curve_choice import choose, first_mode
 from epijax.fitting.job import Job
 from epijax.fitting.problem import Problem, screen_for
+from epijax.model.pooling import EFFECTS
 from epijax.model.posterior import Posterior
 from epijax.observations.screening import TooFewCountsError
 from epijax.results.flags import Flag, in_order
@@ -75,6 +76,8 @@ def _placed(region: RegionFit, job: Job, settings: Settings) -> RegionFit:
     if job.borrowing and region.fitted:
         borrowed = job.borrowing.share(region._draws.today)
         note = f"Pooled: {borrowed:.0%} of today's growth is borrowed from {quote(job.group)}."
+        if job.borrowing.window is None:
+            note = f"Pooled: the effects of covariates are shared with {quote(job.group)}."
     notes = (*region._flags, *[Flag("", note)] * bool(note))
     return replace(region, _flags=notes, group=job.group, is_group=job.is_group, borrowed=borrowed)
 
@@ -150,6 +153,9 @@ def _finish(
         {name: getattr(result.trace, name) for name in _STATISTICS},
         lent=borrowing.supported if borrowing else None,
     )
+    if borrowing and borrowing.effects is not None:
+        effects = {EFFECTS: np.resize(borrowing.effects, sampled.parameters[EFFECTS].shape)}
+        sampled = replace(sampled, group_effects=posterior.effects(sampled.parameters | effects))
     if unsampled or sampled.today < sampled.observations.days - 1:
         growth = yield from growth_on(sampled.curves(None), sampled.today)
         sampled = replace(sampled, growth_today=growth.reshape(sampled.growth_today.shape))

@@ -43,16 +43,17 @@ def differentiable(region: RegionFit, draws: int | None) -> tuple[RegionFit, int
     Formats 1 and 2 hold too little of each draw, and a pooled member's carry its group's doubt.
     """
     sampled, notes = region._draws, []
+    pooled = bool(region.borrowed) or sampled.group_effects is not None
     if unstored := isinstance(sampled.model.curve, UnstoredPrior):
         usual = Infections() if region.lagged else SplinePrior()
         sampled = replace(sampled, model=replace(sampled.model, curve=usual))
         notes = ["This run lacks its curve's prior: derivatives through the fit are a spline's."]
-    elif region.borrowed:
+    elif pooled:
         notes = ["Derivatives in the reports and the priors hold fixed what the group lends."]
     posterior, held = sampled.posterior, sampled.growth_today.size
     least = max(_LEAST_DRAWS, DRAWS_A_PARAMETER * posterior.size)
     whole = sampled.parameters.keys() == posterior.shapes.keys()
-    if whole and held >= least and not (unstored or region.borrowed):
+    if whole and held >= least and not (unstored or pooled):
         return region, min(max(draws or held, least), held), notes
     rng, each = np.random.default_rng(0), math.ceil(2 * least / _CHAINS)
     mode = run_here(find_mode(posterior, starts(posterior, rng)))
@@ -61,7 +62,7 @@ def differentiable(region: RegionFit, draws: int | None) -> tuple[RegionFit, int
     if not found.diagnostics.ok:
         notes.append("The draws made for the derivatives through the fit did not converge.")
     curve, noises, growth = found.draws
-    drawn = {"curve": curve, "noises": noises, "growth_today": growth}
+    drawn = {"curve": curve, "noises": noises, "growth_today": growth, "group_effects": None}
     sampled = replace(sampled, parameters=posterior.named(found.trace.z), **drawn)
     return replace(region, _sampled=sampled), least, notes
 

@@ -1,8 +1,13 @@
 """Sums over the days before: expected events, and the renewal equation's Rt."""
 
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
+
+from epijax.parts import library
 
 _BLOCK = 16
 # A first day that falls faster than this says nothing of the days before it.
@@ -26,12 +31,36 @@ def present(
     return _convolve(daily, staying, jnp.minimum(0.5 / staying.sum(), _STEEPEST_FALL))
 
 
+def preceding(
+    daily: Float[Array, " day"], days: int, steepest: ArrayLike = _STEEPEST_FALL
+) -> Float[Array, " earlier"]:
+    """The days before day 0, had its growth held."""
+    first = jnp.maximum(daily[:2], jnp.finfo(jnp.result_type(daily, float)).tiny ** 0.5)
+    fall = jnp.minimum(jnp.log(first[0] / first[1]), steepest)
+    return daily[0] * jnp.exp(fall * np.arange(days, 0, -1))
+
+
+def renewed(added: Float[Any, "row day"], weights: Float[Any, "day lag"]) -> Float[Any, "row day"]:
+    """x[t] = added[t] + Σ weights[t, k] · x[t − k], from nothing. For NumPy's arrays or JAX's."""
+    xp = library(added, weights)
+
+    def step(latest_first: Any, today: tuple[Any, Any]) -> tuple[Any, Any]:
+        new = today[0] + today[1][1:] @ latest_first
+        return xp.concatenate([new[None], latest_first[:-1]]), new
+
+    past, days = xp.zeros((weights.shape[1] - 1, len(added))), (added.T, weights)
+    if xp is jnp:
+        return jax.lax.scan(step, past, days)[1].T
+    found = np.empty(added.shape)
+    for day, today in enumerate(zip(*days, strict=True)):
+        past, found[:, day] = step(past, today)
+    return found
+
+
 def _convolve(daily: ArrayLike, probabilities: ArrayLike, steepest: ArrayLike) -> Array:
     daily, probabilities = jnp.asarray(daily), jnp.asarray(probabilities)
     reach, blocks = -(-(len(probabilities) - 1) // _BLOCK), -(-len(daily) // _BLOCK)
-    first = jnp.maximum(daily[:2], jnp.finfo(jnp.result_type(daily, float)).tiny ** 0.5)
-    fall = jnp.minimum(jnp.log(first[0] / first[1]), steepest)
-    earlier = daily[0] * jnp.exp(fall * np.arange(reach * _BLOCK, 0, -1))
+    earlier = preceding(daily, reach * _BLOCK, steepest)
     rows = jnp.concatenate([earlier, jnp.pad(daily, (0, -len(daily) % _BLOCK))]).reshape(-1, _BLOCK)
     # One small matrix product, which stays one under vmap; a batched convolution is slow on CPUs.
     windows = jnp.concatenate([rows[i : i + blocks] for i in range(reach + 1)], axis=1)

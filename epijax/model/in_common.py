@@ -38,7 +38,8 @@ class InCommon:
         #: How much longer than given the lags are; None if any of them is certain.
         self.extra = None
         labels = [f"{signal}.lag" for signal in posterior.signals[: 1 if self.from_main else None]]
-        if all(label in parts and parts[label].sd is not None for label in labels):
+        # Covariates and imports have dates of their own, with which the infections cannot move.
+        if "sources" not in parts and all(x in parts and parts[x].sd is not None for x in labels):
             weights = {label: (parts[label].mean * parts[label].sd) ** -2.0 for label in labels}
             days = (weights[label] * parts[label].extra_days(self._own(label)) for label in labels)
             self.extra = sum(days) / sum(weights.values())
@@ -47,6 +48,7 @@ class InCommon:
         return self.posterior.own(label, self.parameters)
 
     def infections(self, curve: Curve) -> Curve:
+        curve = self.posterior.renewed(curve, self.parameters)
         if self.shares:
             curve = Corrected(curve, Spline(self.shares.common(self.logs), self.shares.spacing))
         return curve if self.extra is None else Shifted(curve, self.extra)

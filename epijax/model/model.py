@@ -4,6 +4,7 @@ import re
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -18,17 +19,18 @@ from epijax.curves import CurveChoice, CurvePrior, SplinePrior
 from epijax.curves.weibull import masked
 from epijax.errors import InputError
 from epijax.lags import Lag
-from epijax.lags.interval import from_day_1
-from epijax.lags.lag import as_lag
+from epijax.lags.interval import by_date
 from epijax.model import inference
 from epijax.model.completeness import Completeness
 from epijax.model.delay import Delay
 from epijax.model.draw import Best, Draw, Draws
 from epijax.model.drift import Shares, StoredDrift
+from epijax.model.infections import Infections
 from epijax.model.observations import Observations
 from epijax.model.pooling import Pooling
 from epijax.model.posterior import OWN_PARTS, Posterior
 from epijax.model.signal import Signal, require_kind
+from epijax.model.sources import renewal_parts
 from epijax.noise import CountNoisePrior, LogNormalPrior, NegativeBinomialPrior, Reports
 from epijax.parts import Parameters, Part, Scale, library, traced
 
@@ -41,7 +43,8 @@ class Model(eqx.Module):
     Args:
         curve: `Infections()`, any other `CurvePrior`, or a `CurveChoice`.
         signals: a `Signal` for each name. The first is the main one.
-        generation_interval: a `Lag`, for Rt by the renewal equation.
+        generation_interval: a `Lag`, for Rt by the renewal equation. One that changes is a
+            mapping from the first date of each, such as `{None: first, "2024-10-22": later}`.
         pooling: what the regions of a group share.
         priors: by parameter, a mean and an sd in place of its standard normal prior.
     """
@@ -52,15 +55,18 @@ class Model(eqx.Module):
     generation_interval: Lag | None
     pooling: Pooling | None
     priors: dict[str, tuple[Scale, Scale]]
+    #: The intervals before the last, by the day on which each gave way, from 1970-01-01.
+    earlier_intervals: dict[int, Lag] = eqx.field(default_factory=dict)
 
     def __init__(
         self,
         curve: CurvePrior | CurveChoice,
         signals: Mapping[str, Signal],
-        generation_interval: Lag | None = None,
+        generation_interval: Lag | Mapping[Any, Lag] | None = None,
         *,
         pooling: Pooling | None = None,
         priors: Mapping[str, tuple[Any, Any]] | None = None,
+        earlier_intervals: Mapping[int, Lag] | None = None,
     ) -> None:
         prior = "a prior, such as ej.Infections() or ej.curves.SplinePrior()"
         require_kind("A model's curve", curve, CurvePrior | CurveChoice, prior)
@@ -69,11 +75,9 @@ class Model(eqx.Module):
             spline = curve.usual if isinstance(curve, CurveChoice) else curve
             require_kind("A pooled model's curve", spline, SplinePrior, "a spline")
         self.curve, self.signals, self.pooling = curve, _checked(signals), pooling
-        self.generation_interval = generation_interval
-        if generation_interval is not None:
-            self.generation_interval = from_day_1(
-                as_lag(generation_interval, "The generation interval")
-            )
+        self.generation_interval, earlier = by_date(generation_interval)
+        self.earlier_intervals = earlier or dict(earlier_intervals or {})
+        _require_renewal(self)
         self.priors = {name: _normal(name, pair) for name, pair in (priors or {}).items()}
 
     @property
@@ -87,9 +91,22 @@ class Model(eqx.Module):
         return {name: one.lag for name, one in self.signals.items() if one.lag is not None}
 
     @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.curve.covariates if isinstance(self.curve, Infections) else ()
+
+    @property
+    def imports(self) -> str | None:
+        return self.curve.imports if isinstance(self.curve, Infections) else None
+
+    @property
+    def outbreak(self) -> bool:
+        return isinstance(self.curve, Infections) and self.curve.outbreak
+
+    @property
     def columns(self) -> list[str]:
-        """The dated inputs that the signals name."""
-        return list(dict.fromkeys(one.per for one in self.signals.values() if one.per))
+        """The dated inputs that the signals and the curve name."""
+        pers = (one.per for one in self.signals.values())
+        return list(dict.fromkeys(filter(None, (*pers, self.imports, *self.covariates))))
 
     def sample_prior(
         self,
@@ -101,9 +118,14 @@ class Model(eqx.Module):
     ) -> tuple[Draw, dict[str, Float[Array, " day"]]]:
         """A draw from the prior, and each signal's daily reports under it, from a Monday.
 
-        `level` is the usual daily count, about which the priors are set. The `columns` that
-        signals are `per` are 1 by default, and come back beside the reports.
+        `level` is the usual daily count, about which the priors are set. The `columns`, which
+        are denominators, imports and covariates, are 1 by default, and come back beside the reports.
         """
+        if self.outbreak:
+            raise InputError(
+                "In an outbreak the known cases are given, and cannot be drawn. Draw from the "
+                "model with outbreak=False."
+            )
         blank = np.ones(check_whole("days", days, 2))
         given = dict.fromkeys(self.columns, blank) | dict(columns or {})
         posterior = _given(self, dict.fromkeys(self.signals, blank) | given, level)
@@ -191,7 +213,18 @@ def with_priors_from(model: Model, observations: Observations, blind: bool = Fal
         if isinstance(noise, LogNormalPrior) and noise.level is None:
             noise = with_fields(noise, {"level": level})
         signals[name] = with_fields(signal, {"noise": noise, "drift": drift})
-    return with_fields(model, {"signals": OrderedDict(signals)})
+    return with_fields(ranged(model, observations), {"signals": OrderedDict(signals)})
+
+
+def ranged(model: Model, *regions: Observations) -> Model:
+    """With the range of each covariate in these regions, unless the model gives it."""
+    if not model.covariates or model.curve.ranges is not None:  # type: ignore[union-attr]
+        return model
+    xp = library(regions)
+    values = xp.hstack([xp.array([one.columns[x] for x in model.covariates]) for one in regions])
+    ranges = xp.stack([values.min(axis=1), values.max(axis=1)], axis=1)
+    curve = with_fields(model.curve, {"ranges": ranges})
+    return with_fields(model, {"curve": curve})
 
 
 def posterior_of(model: Model, observations: Observations) -> Posterior:
@@ -223,7 +256,10 @@ def posterior_of(model: Model, observations: Observations) -> Posterior:
         parts["drift"] = shares = Shares(moving, len(moving) < len(model.signals))
         parts |= {f"{name}.wander": wander for name, wander in shares.wanders().items()}
     if model.generation_interval is not None:
-        parts["generation_interval"] = Delay.of(model.generation_interval)
+        interval = Delay.of(model.generation_interval)
+        # The pressure of known cases is worked out once, under the interval as given.
+        parts["generation_interval"] = Delay(interval.probabilities) if model.outbreak else interval
+        parts |= renewal_parts(model, observations)
     per = {name: _relative(observations, one.per) for name, one in model.signals.items() if one.per}
     return Posterior(parts, model.priors, observations, tuple(steps), per=per)
 
@@ -278,7 +314,9 @@ def by_day(model: Model, arrays: Mapping[str, Any]) -> Observations:
             reports[name] = replace(one, withheld=limit, unit_free=True)
     columns = {name: jnp.asarray(arrays[name], float) for name in model.columns}
     for name in model.columns:
-        require(f"Each value of {name}", arrays[name], "above 0", lambda x: x > 0)
+        rule, least = ("0 or more", -1e-9) if name == model.imports else ("above 0", 0)
+        rule, least = ("a number", -np.inf) if name in model.covariates else (rule, least)
+        require(f"Each value of {name}", arrays[name], rule, partial(np.less, least))
     window = replace(found.window, level=events_a_day(model, reports, model.main))
     opening, before = ({name: x[name] for name in reports} for x in (found.opening, found.before))
     return Observations(reports, window, found.first_date, opening, before, None, columns)
@@ -332,6 +370,31 @@ def _checked(signals: Any) -> OrderedDict[str, Signal]:
     if sum(one.beds is not None for one in signals.values()) > 1:
         raise InputError("Beds in use follow from one signal. Give a stay for that one alone.")
     return OrderedDict(signals)
+
+
+def _require_renewal(model: Model) -> None:
+    if not (isinstance(model.curve, Infections) and model.curve.renews):
+        return
+    if model.generation_interval is None:
+        raise InputError(
+            "Covariates, imports and outbreaks act through the renewal equation, which needs a "
+            "generation interval. Give --generation-interval, or --disease."
+        )
+    main = model.signals[model.main]
+    for name in model.signals.keys() & {model.imports, *model.covariates}:
+        raise InputError(f"{name!r} is both a signal and a column. Keep one.")
+    if (model.imports or model.outbreak) and (main.noise.unit_free or main.stay):
+        raise InputError(
+            f"Imports and outbreaks need counts of new cases, which {model.main!r} is not. Leave "
+            "out --imports and --outbreak."
+        )
+    if model.outbreak and (model.lags or main.per or main.drift):
+        raise InputError(
+            "In an outbreak every case is known, by its own date. Give it one signal, with no "
+            "lag, drift or denominator."
+        )
+    if model.outbreak and model.pooling is not None and not model.covariates:
+        raise InputError("Outbreaks share only the effects of covariates. Leave out --pool.")
 
 
 def _normal(name: str, pair: Any) -> tuple[Any, Any]:

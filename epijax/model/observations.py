@@ -27,10 +27,12 @@ class Observations(eqx.Module):
     before: dict[str, Float[ArrayLike, ""]]
     #: The most that the weekdays' log weights differ from 0. None where nothing was screened.
     weekday_spread: dict[str, Float[ArrayLike, ""]] | None
-    #: By name, the dated inputs that are no signals, such as tests.
+    #: By name, the dated inputs that are no signals, such as tests, imports and covariates.
     columns: dict[str, Float[ArrayLike, " day"]] = eqx.field(default_factory=dict)
     #: How much the main signal's daily counts seem to wander, in logs over four weeks.
     wander: Float[ArrayLike, ""] | None = None
+    #: Each one-off event's cases and their offspring, over the other infections.
+    events: Float[ArrayLike, "event day"] | None = None
 
     @property
     def days(self) -> int:

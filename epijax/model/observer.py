@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, Int
 from epijax.errors import InputError
 from epijax.lags import convolve, renewal_rt
 from epijax.lags.renewal import present
+from epijax.model.sources import Sources
 from epijax.model.step import Columns, Step
 from epijax.parts import Parameters
 
@@ -37,17 +38,21 @@ class Observer(eqx.Module):
     columns: Columns = eqx.field(default_factory=dict)
     #: Whether the `shares` go by date of infection, and not by date of the event.
     by_infection: bool = eqx.field(static=True, default=False)
+    #: By date of infection, the factor by which one-off events raise the curve.
+    raised: Float[ArrayLike, " day"] | None = None
+    sources: Sources | None = None
 
     @property
     def changed(self) -> set[str]:
         """The signals that are not the curve itself."""
-        drifting = () if self.caught is None else self.shares
+        known = self.sources is not None and self.sources.known
+        drifting = self.shares if known or jax.tree.leaves((self.caught, self.raised)) else ()
         return {*self.lags, *self.steps, *self.per, *self.stays, *drifting}
 
     @property
     def reach(self) -> int:
         """Of one draw: the most days, today included, that a count or Rt rests on, or else 0."""
-        delays = jax.tree.leaves((self.lags, self.interval))
+        delays = jax.tree.leaves((self.lags, self.interval, self.sources and self.sources.earlier))
         steps = [1 + sum(step.reach for step, _ in each) for each in self.steps.values()]
         stays = map(len, jax.tree.leaves((self.stays, self.beds)))
         reach = max(map(len, delays), default=0) + max(steps, default=0) + max(stays, default=0)
@@ -65,8 +70,10 @@ class Observer(eqx.Module):
                 return jnp.asarray(values)[: len(day)]
             return jnp.take(values, day, mode="clip")
 
-        if self.caught is not None:
-            daily = daily * on_days(self.caught)
+        for factor in jax.tree.leaves((self.caught, self.raised)):
+            daily = daily * on_days(factor)
+        if self.sources is not None and self.sources.known:
+            daily = daily + on_days(self.sources.introduced)  # type: ignore[arg-type]
         for name, share in self.shares.items():
             values = daily * on_days(share) if self.by_infection else jnp.asarray(daily)
             values = convolve(values, self.lags[name]) if name in self.lags else values
@@ -87,11 +94,20 @@ class Observer(eqx.Module):
     def steady(self) -> "Observer":
         """With every share and denominator at 1."""
         shares = {name: jnp.ones(1) for name in self.shares}
-        return replace(self, shares=shares, caught=None, per={})
+        return replace(self, shares=shares, caught=None, per={}, raised=None)
 
-    def rt(self, daily: Float[Array, " day"]) -> Float[Array, " day"]:
-        """By the renewal equation. It needs a generation interval."""
-        return renewal_rt(daily, self.interval)
+    def rt(
+        self, daily: Float[Array, " day"], start: Int[ArrayLike, ""] = 0
+    ) -> Float[Array, " day"]:
+        """By the renewal equation, on days from `start`. It needs a generation interval."""
+        if (sources := self.sources) is None:
+            return renewal_rt(daily, self.interval)
+        day = start + jnp.arange(len(daily))
+        pressure = jnp.take(sources.pressure, day, mode="clip")
+        if not sources.known:
+            intervals = *sources.earlier, self.interval
+            pressure += sources.by_day(day, [convolve(daily, x) for x in intervals])
+        return daily / pressure
 
     def _calendar(self, day: Int[Array, " day"]) -> Columns:
         # Day 0 of the epoch was a Thursday.

@@ -12,8 +12,8 @@ from epijax.errors import InputError
 from epijax.model.signal import require_kind
 from epijax.parts import Scale, Scales, scale
 
-#: The parameter that every group shares.
-CURVE = "curve.coefficients"
+#: What every group shares: the effects of covariates or, with none, the curve.
+EFFECTS, BASELINE, CURVE = "covariates.effects", "covariates.baseline", "curve.coefficients"
 
 
 def _common() -> SplinePrior:
@@ -47,6 +47,9 @@ class Pooling(Scales):
     `shared` names further parameters, of those that are standard normal. It maps each to the
     standard deviation, from 0 to 1, of a member's departure from the group's value.
     Both splines take the knots of the model's own curve.
+
+    With covariates, a group shares their effects in place of a curve, which would take up whatever
+    all its members did at once. How far members depart from those is learned, unless `shared` says.
     """
 
     shared: dict[str, Scale] = eqx.field(default_factory=dict, converter=_departures)

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -21,8 +22,12 @@ from epijax.model.in_common import InCommon
 from epijax.model.infections import Infections
 from epijax.model.observations import Observations
 from epijax.model.observer import Observer
+from epijax.model.outbreak import Known
 from epijax.model.overdispersion import overdispersions
+from epijax.model.pooling import CURVE
 from epijax.model.rt import floored
+from epijax.model.sources import Events, Sources
+from epijax.model.transmission import Effects, Implied, solved
 from epijax.model.underlying import Underlying
 from epijax.noise import NegativeBinomialPrior, Noise, NoisePrior
 from epijax.parts import Parameters, Part, Scale, Shapes, Window, named, size_of, vector
@@ -33,7 +38,7 @@ OWN_PARTS = ("noise", "drift", "lag", "completeness", "stay", "beds", "wander")
 # The parts for which float32 has been shown to give the same posterior. No subclass is one.
 _FLOAT32 = (
     *(SplinePrior, Infections, NegativeBinomialPrior),
-    *(Delay, Drift, Shares, Wander, Completeness),
+    *(Delay, Drift, Shares, Wander, Completeness, Effects, Implied, Known, Sources, Events),
 )
 
 
@@ -134,9 +139,13 @@ class Posterior(eqx.Module):
             )
 
     def log_prior(self, parameters: Parameters) -> Float[Array, ""]:
-        total = sum(
-            p.log_prior(self.own(n, parameters), self.window) for n, p in self.parts.items()
-        )
+        def of_part(label: str) -> Array:
+            part, own = self.parts[label], self.own(label, parameters)
+            if label == "curve" and isinstance(self.parts.get("renewal"), Implied):
+                return part.density_of(own, self._smooth_growth(parameters), self.window)
+            return part.log_prior(own, self.window)
+
+        total: Any = sum(map(of_part, self.parts))
         for name, normal in self.priors.items():
             value = parameters[name]
             total += jnp.sum(stats.norm.logpdf(value, *normal) - stats.norm.logpdf(value))
@@ -150,7 +159,41 @@ class Posterior(eqx.Module):
                 self.window, key=jax.random.fold_in(key, index)
             ).items()
         }
-        return drawn | {name: mean + sd * drawn[name] for name, (mean, sd) in self.priors.items()}
+        drawn |= {name: mean + sd * drawn[name] for name, (mean, sd) in self.priors.items()}
+        if not isinstance(self.parts.get("renewal"), Implied):
+            return drawn
+        prior, own = self.parts["curve"], self.own("curve", drawn)
+
+        def shocks(coefficients: Array) -> Array:
+            moved = drawn | {CURVE: coefficients}
+            return prior.shocks_of(self.own("curve", moved), self._smooth_growth(moved), self.window)
+
+        plain = jnp.diff(drawn[CURVE]) / prior.knot_days(self.window)
+        return drawn | {CURVE: solved(shocks, prior.shocks_of(own, plain, self.window), drawn[CURVE])}
+
+    def _smooth_growth(self, parameters: Parameters) -> Float[Array, " growth"]:
+        implied, curve = self.parts["renewal"], self.curve(parameters)
+        growth = implied.growth(curve, self._covariates("sizes", parameters), self.window)
+        logs = self._covariates("log_rt", parameters)
+        return growth if logs is None else growth - logs[0] / implied.mean
+
+    def _covariates(self, what: str, parameters: Parameters) -> Any:
+        """Under the generation interval as given."""
+        part = self.parts.get("covariates")
+        return part and getattr(part, what)(self.own("covariates", parameters))
+
+    def effects(self, parameters: Parameters) -> Float[Any, "*draw covariate"]:
+        """On log Rt, of one unit. Reports show a change in growth, so it goes with the interval."""
+        own = self.own("generation_interval", parameters)
+        stretch = self.parts["generation_interval"].log_factor(own) + 0 * parameters["curve.memory"]
+        return self._covariates("sizes", parameters) * np.e ** stretch[..., None]
+
+    def renewed(self, curve: Curve, parameters: Parameters) -> Curve:
+        """With the jumps that covariates give it; or, in an outbreak, times the pressure."""
+        if (part := self.parts.get("renewal")) is None:
+            return curve
+        wanted = "log_rt" if isinstance(part, Known) else "sizes"
+        return part.curve(curve, self._covariates(wanted, parameters))
 
     def _vector(self, label: str, parameters: Parameters) -> Float[Array, " size"]:
         return vector(self.own(label, parameters), self.parts[label]._shapes(self.window))
@@ -183,6 +226,10 @@ class Posterior(eqx.Module):
         def stays(word: str) -> dict[str, Array]:
             return {s: chances(f"{s}.{word}") for s in self.signals if f"{s}.{word}" in self.parts}
 
+        events, sources = self.parts.get("events"), self.parts.get("sources")
+        if covariates := self.parts.get("covariates"):
+            shifts = self.effects(parameters)[:, None] * covariates.values
+            sources = replace(sources, shifts=shifts)  # type: ignore[type-var]
         return Observer(
             {s: common.lag(s, as_given) for s in self.signals if f"{s}.lag" in self.parts},
             common.ratios(as_given),
@@ -194,12 +241,14 @@ class Posterior(eqx.Module):
             stays("stay"),
             stays("beds"),
             self.observations.columns if steps else {},
-            by_infection=not common.from_main,
+            not common.from_main,
+            events and events.factor(self.own("events", parameters)),
+            sources,
         )
 
     def reported(self, curve: Curve, parameters: Parameters) -> dict[str, Float[Array, " day"]]:
         """By signal, the events of each day that are in the data, before weekdays and windows."""
-        daily = curve.daily(self.window.padded_days)
+        daily = self.renewed(curve, parameters).daily(self.window.padded_days)
         found = self.observer(parameters, as_given=True).expected(daily)
         for signal, reports in self.observations.reports.items():
             if step := self.parts.get(label := f"{signal}.completeness"):

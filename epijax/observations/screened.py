@@ -1,7 +1,7 @@
 """One signal's counts as the likelihood sees them, on the days of a region's window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from epijax.noise import Reports
 from epijax.noise.negative_binomial import WIDEST_RANGE
+from epijax.observations.events import Event
 from epijax.observations.spans import Span
 from epijax.parts import Window
 
@@ -48,6 +49,9 @@ class Screened:
     #: Whether the file has each `count` over its days, and whether that may be in any unit.
     is_level: bool = False
     unit_free: bool = False
+    #: Of the main signal: its imports and covariates, by name and day; and its one-off events.
+    columns: dict[str, Floats] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
 
     @property
     def days(self) -> int:

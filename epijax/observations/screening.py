@@ -1,6 +1,6 @@
 """From a region's reports as read to its observations, and an account of what was done."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from epijax.data import RegionCounts
 from epijax.errors import InputError
+from epijax.observations.events import Event, events_in
+from epijax.observations.known_cases import known_spans
 from epijax.observations.levels import level_spans
 from epijax.observations.lumps import set_aside
 from epijax.observations.screened import DAILY_LIMIT, Screened
@@ -20,6 +22,7 @@ _FEWEST_DAYS, _FEWEST_REPORTS, _FEWEST_COUNTS = 7, 4, 10
 _DAILY_WITH_LAGS = 448
 # The share of a nowcast's error that is each report's own, as a variance.
 _OWN_ERROR = 0.25
+_OUTBREAK = " If every case is known, give --outbreak."
 
 
 class TooFewCountsError(Exception):
@@ -43,6 +46,12 @@ class Screen:
     unit_free: Collection[str] = ()
     stocks: Collection[str] = ()
     proportional: Collection[str] = ()
+    #: The model's names for its columns, and whether every case is known.
+    imports: str | None = None
+    covariates: Collection[str] = ()
+    outbreak: bool = False
+    #: From a day to its generation interval, by which events are told from backlogs.
+    interval: Callable[[int], np.ndarray] | None = None
 
 
 class Account(NamedTuple):
@@ -55,6 +64,8 @@ class Account(NamedTuple):
     weekly: bool
     #: With a value of 0 that those beside it rule out.
     absent: int = 0
+    #: With no row, in an outbreak's table that has no zeros.
+    unlisted: int = 0
 
 
 def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list[Account]]:
@@ -65,7 +76,12 @@ def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list
     leads = screen.leads or {counts.signal: 0}
     signals = [one for one in map(counts.signals.get, leads) if one is not None]
     threshold, name = screen.threshold, counts.signal
-    if screen.window:
+    if screen.outbreak:
+        if not len(cases := np.flatnonzero(counts.count + counts.imported > 0)):
+            raise TooFewCountsError(f"There are no {name}.")
+        end = _day(counts.last[-1])
+        start = min(_day(counts.first[cases[0]]), end + 1 - _FEWEST_DAYS)
+    elif screen.window:
         start, end = screen.window
     else:
         openings = [
@@ -78,7 +94,7 @@ def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list
         if not openings:
             raise TooFewCountsError(
                 f"Reported {name} never reach the threshold of {threshold:g}; a lower --threshold "
-                f"starts the fit earlier.{not_counts(counts)}"
+                f"starts the fit earlier.{not_counts(counts) or _OUTBREAK}"
             )
         start, end = min(openings), max(_day(one.last[-1]) for one in signals if len(one.last))
     found = [_screened(one, start, end, leads[one.signal], screen) for one in signals]
@@ -86,7 +102,7 @@ def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list
     total = sum(evidence(one).sum() for one, _ in found)
     reports = max(len(one.count) for one, _ in found)
     enough = days >= _FEWEST_DAYS and reports >= _FEWEST_REPORTS and total >= _FEWEST_COUNTS
-    if not len(main.count) or not (enough or screen.window):
+    if not len(main.count) or not (enough or screen.window or screen.outbreak):
         if main.unit_free:
             raise TooFewCountsError(
                 f"There are {len(main.count)} values of {name} over {days} days, of which "
@@ -98,8 +114,9 @@ def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list
             f"Since reaching {threshold:g} {name} there are {main.middle.sum():,.0f} {name} in "
             f"{len(main.count)} reports over {days} days{', after revisions' * revised}; a fit "
             f"needs {_FEWEST_COUNTS} {name}, {_FEWEST_REPORTS} reports and {_FEWEST_DAYS} days. "
-            f"A lower --threshold starts the fit earlier.{not_counts(counts)}"
+            f"A lower --threshold starts the fit earlier.{not_counts(counts) or _OUTBREAK}"
         )
+    found[0] = replace(main, columns=_columns(counts, main, screen)), found[0][1]
     kept = [(one, account) for one, account in found if len(one.count)]
     return [one for one, _ in kept], [account for _, account in kept]
 
@@ -132,7 +149,9 @@ def _screened(
     unit_free, proportional = (counts.signal in s for s in (screen.unit_free, screen.proportional))
     # Silences, lumps and holidays are told by counts that are put off and then caught up.
     counted = not unit_free and counts.signal not in screen.stocks
-    opening, spans, absent = start + lead, spans_of(counts), 0
+    opening, spans, absent, unlisted = start + lead, spans_of(counts), 0, 0
+    if screen.outbreak:
+        spans, unlisted = known_spans(counts)
     if not counted:
         spans, absent = level_spans(counts, unit_free, not proportional)
     bad = {
@@ -143,14 +162,23 @@ def _screened(
     }
     spans = [span for span in spans if span not in bad and span.last <= end]
     silences, aside = Silences(0, 0, False), list[Span]()
-    if counted and not screen.as_reported:
+    screening = counted and not (screen.as_reported or screen.outbreak)
+    if screening:
         spans, silences = join_silences(spans, opening)
     # A catch-up report that straddles the opening counts as earlier, less the later days' share.
     early = [span for span in spans if span.first < opening]
     before = counts.before + sum(s.rate * min(opening - s.first, s.days) for s in early)
     spans = spans[len(early) :]
-    if counted and not screen.as_reported:
-        spans, aside = set_aside(spans)
+    events: list[Event] = []
+    if screening:
+        if screen.interval and counts.signal == next(iter(screen.leads), counts.signal):
+            dates = counts.last.astype("datetime64[D]").astype(int).tolist()
+            imported = dict(zip(dates, counts.imported, strict=True)) if screen.imports else {}
+            events = events_in(spans, screen.interval, imported) if not proportional else []
+        during = {one.day + day for one in events for day in range(len(one.ratios))}
+        gathered = [span for span in spans if span.last in during]
+        spans, aside = set_aside([span for span in spans if span.last not in during])
+        aside = sorted(aside + gathered)
     spans, summed, dropped = pool_holidays(spans, screen.holidays if counted else ())
     days = end - start + 1
     owner = np.full(days, -1)
@@ -169,16 +197,30 @@ def _screened(
         per=_per(counts, start + np.arange(days)) if proportional else None,
         is_level=counts.kind.is_level or counts.signal in screen.stocks,
         unit_free=unit_free,
+        events=tuple(events),
     )
     daily = DAILY_LIMIT * (days <= DAILY_LIMIT or not screen.as_reported)
-    if screen.leads and days <= _DAILY_WITH_LAGS:
+    if screen.outbreak or (screen.leads and days <= _DAILY_WITH_LAGS):
         daily = days
     # Samples on a few days a week are few enough as they are.
     if spans and days > daily and (counted or len(spans) > days / 2):
         observations = _pool_weeks(observations, days - daily)
     weekly = len(observations.count) < len(spans)
-    account = Account(silences, sum(span.days for span in bad), summed, dropped, weekly, absent)
+    excluded = sum(span.days for span in bad)
+    account = Account(silences, excluded, summed, dropped, weekly, absent, unlisted)
     return _with_completeness(observations, counts) if spans else observations, account
+
+
+def _columns(counts: RegionCounts, main: Screened, screen: Screen) -> dict[str, np.ndarray]:
+    """Days with no report take the imports of those beside them, but have none in an outbreak."""
+    days = main.origin + np.arange(main.days)
+    found = {name: counts.covariates[name].on(days) for name in screen.covariates}
+    if screen.imports:
+        ends = np.stack([counts.first, counts.last], axis=1).astype("datetime64[D]").astype(int)
+        share = np.maximum(counts.completeness.share, 0.2) if counts.completeness else 1
+        values = np.interp(days, ends.ravel(), np.repeat(counts.imported / share, 2))
+        found[screen.imports] = values * (main.owner >= 0 if screen.outbreak else 1)
+    return found
 
 
 def _per(counts: RegionCounts, days: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from epijax.data import spreadsheet_safe
 from epijax.results.fit import SUMMARY_TYPES
-from epijax.results.region_fit import POOLED
+from epijax.results.region_fit import ENDING, POOLED
 
 SUMMARY_COLUMNS = (
     *("region", "status", "curve", "components", "start", "end", "deaths", "population"),
@@ -29,7 +29,8 @@ def line(fields: Iterable[Any]) -> bytes:
 
 
 def _columns(rows: list[dict[str, Any]]) -> tuple[str, ...]:
-    return SUMMARY_COLUMNS + POOLED * any("is_group" in row for row in rows)
+    further = (name for name in (*POOLED, *ENDING) if any(name in row for row in rows))
+    return (*SUMMARY_COLUMNS, *further)
 
 
 def summary_text(rows: list[dict[str, Any]]) -> bytes:

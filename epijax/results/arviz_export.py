@@ -39,7 +39,7 @@ def to_arviz(region: RegionFit) -> Any:
             attrs["no_prior"] = f"{type(error).__name__}: {error}"
     variables["constant_data"]["level"] = (), np.array(sampled.level)
     dates = region.dates.values
-    axis_labels = {"date": dates}
+    axis_labels: dict[str, Any] = {"date": dates, "covariate": list(sampled.model.covariates)}
     for one, (_, suffix) in zip(sampled.observed, labels(sampled), strict=True):
         axis_labels[f"report{suffix}"] = dates[one.bounds[1]]
     datasets: dict[str, Any] = {}
@@ -111,6 +111,7 @@ def _prior_groups(sampled: Sampled) -> dict[str, Variables]:
         curve=unmasked(posterior.curve_prior).trim(curve, posterior.window),
         noises=noises,
         growth_today=np.zeros((1, _PRIOR_DRAWS)),
+        group_effects=None,
     )
     draws = prior._padded_curves(None), drawn[1], drawn[2]
     new, counts = _predicted(prior, draws)[1], {}

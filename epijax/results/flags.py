@@ -13,6 +13,7 @@ UNTRUSTWORTHY = (
     "unconverged",
 )
 ALARM = "unusually_high"
+CONFOUNDED = "covariates_confounded"
 SERIOUS = (
     *(ALARM, *UNTRUSTWORTHY, "reports_delayed", "negative_rt", "wrong_invert"),
     *("testing_changed", "coverage_changed"),

@@ -18,12 +18,14 @@ from epijax.lags import Lag
 from epijax.model import Model
 from epijax.model.observer import Observer
 from epijax.noise import Noise
+from epijax.results.ending import ending_of
 from epijax.results.flags import SERIOUS, Flag, in_order
 from epijax.results.predictive import new_reports
 from epijax.results.sampled import Sampled, thin
-from epijax.results.today import today
+from epijax.results.today import rt_draws, today
 
-POOLED = ("group", "is_group", "borrowed")
+POOLED, ENDING = ("group", "is_group", "borrowed"), ("over", "over_by")
+_ENDING_DRAWS = 250
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -226,7 +228,16 @@ class RegionFit:
             "trend": now.trend,
             "doubling_days": now.doubling_days,
             "warnings": ";".join(_codes(flags)),
-        } | ({} if self.borrowed is None else {name: getattr(self, name) for name in POOLED})
+            **({} if self.borrowed is None else {name: getattr(self, name) for name in POOLED}),
+            **self._ending(),
+        }
+
+    def _ending(self) -> dict[str, Any]:
+        if not (self.fitted and self.model.outbreak):
+            return {}
+        rt = rt_draws(self._draws)
+        over, days = ending_of(self._draws, rt[:: -(-len(rt) // _ENDING_DRAWS)])
+        return dict(zip(ENDING, (over, self.dates[-1] + pd.Timedelta(days=days)), strict=True))
 
     def _index(self, signal: str | None) -> int:
         signals = [one.signal for one in self._draws.observed]

@@ -24,6 +24,11 @@ def observations_of(
     longest_last = sorted(observed, key=lambda one: np.sum(one.owner >= 0))
     columns: Any = {model.signals[x.signal].per: x.padded(x.per, days) for x in longest_last}
     columns.pop(None, None)
+    columns |= {name: main.padded(values, days) for name, values in main.columns.items()}
+    # Through a lag, an event's own cases could not have been reported on so few days.
+    lag = round(float(model.lags[main.signal].mean)) if model.lags else 0
+    dates = main.origin + lag + np.arange(main.window(days).padded_days)
+    chains = [one.chain(interval_on(model, one.day), dates, not lag) for one in main.events]
     return Observations(
         reports,
         replace(main.window(days), level=events_a_day(model, reports, main.signal)),
@@ -33,7 +38,14 @@ def observations_of(
         {one.signal: np.float64(one.weekday_spread) for one in observed},
         columns,
         np.float64(wander_of(main)),
+        np.array(chains) if chains else None,
     )
+
+
+def interval_on(model: Model, day: int) -> np.ndarray:
+    """The generation interval of a day that is counted from 1970-01-01."""
+    earlier = (lag for until, lag in sorted(model.earlier_intervals.items()) if day < until)
+    return np.asarray(next(earlier, model.generation_interval).probabilities)  # type: ignore[union-attr]
 
 
 def set_from(model: Model, observed: list[Screened]) -> Model:
@@ -53,7 +65,11 @@ def posterior_given(model: Model, observed: list[Screened]) -> Posterior:
 
 
 def leads_of(model: Model) -> dict[str, int]:
-    """By signal, its mean lag in whole days."""
-    return {
-        name: round(float(one.lag.mean)) if one.lag else 0 for name, one in model.signals.items()
-    }
+    """By signal, the days from the window's first to its first report: its mean lag.
+
+    Covariates must be in the window for nearly all the infections behind that report. Before it,
+    the first day's growth is taken to hold, whatever they did.
+    """
+    spread = 2 * bool(model.covariates)
+    lags = {name: one.lag for name, one in model.signals.items()}
+    return {name: round(float(x.mean + spread * x.sd)) if x else 0 for name, x in lags.items()}

@@ -78,6 +78,8 @@ class Sampled:
     set_aside: tuple[Float[np.ndarray, " day"], ...] = ()
     #: The days on which a member's group has enough counts to support an Rt.
     lent: Bool[np.ndarray, " day"] | None = None
+    #: On log Rt, of a group that shares them.
+    group_effects: Float[np.ndarray, "chain draw covariate"] | None = None
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -86,6 +88,11 @@ class Sampled:
     @property
     def observations(self) -> Screened:
         return self.observed[0]
+
+    @property
+    def effects(self) -> Float[np.ndarray, "chain draw covariate"]:
+        """On log Rt, of one unit of each."""
+        return self.posterior.effects(self.parameters)
 
     @property
     def leads(self) -> list[int]:
@@ -104,7 +111,7 @@ class Sampled:
 
     @property
     def supported(self) -> Bool[np.ndarray, " day"]:
-        own = supported_days(self.observed, self.leads)
+        own = supported_days(self.observed, self.leads, self.model.outbreak)
         return own if self.lent is None else own | self.lent
 
     @cached_property

@@ -11,7 +11,7 @@ import equinox as eqx
 import numpy as np
 
 from epijax import curves, noise
-from epijax.checks import check_choice, check_whole
+from epijax.checks import check_choice, check_whole, day_number
 from epijax.curves import CurveChoice, CurvePrior
 from epijax.curves.choice import mixtures
 from epijax.errors import InputError
@@ -57,6 +57,13 @@ class Settings:
     drift: dict[str, float] = field(default_factory=dict, hash=False)
     kinds: dict[str, str] = field(default_factory=dict, hash=False)
     per: dict[str, str] = field(default_factory=dict, hash=False)
+    #: The intervals before the last, by the date on which each gave way.
+    earlier_intervals: dict[str, Lag] = field(default_factory=dict, hash=False)
+    #: These two are the data's.
+    covariates: tuple[str, ...] = ()
+    imports: str | None = None
+    outbreak: bool = False
+    offspring_dispersion: float | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.threshold, Real) or not 0 <= self.threshold < math.inf:
@@ -81,6 +88,15 @@ class Settings:
                 "Pooled regions share a spline. Leave out --curve, --components and --preset, "
                 "or else --pool."
             )
+        if self._renews and (self.curve not in ("auto", "spline") or self.paper or self.components):
+            raise InputError(
+                "Covariates, imports and outbreaks need the spline. Leave out --curve, "
+                "--components and --preset."
+            )
+        if not isinstance(self.outbreak, bool):
+            raise InputError(f"outbreak must be True or False; got {self.outbreak!r}.")
+        if self.offspring_dispersion is not None and not self.outbreak:
+            raise InputError("--offspring-dispersion is only of an outbreak. Give --outbreak too.")
         limits = {"regimes": (1, 4), "draws": (10, 10**6), "chains": (1, 256), "seed": (0,)}
         if self.components is not None:
             limits["components"] = (1, 6)
@@ -98,13 +114,19 @@ class Settings:
     def paper(self) -> bool:
         return self.preset == "paper"
 
+    @property
+    def _renews(self) -> bool:
+        return bool(self.covariates or self.imports or self.outbreak)
+
     def model_for(self, signals: Sequence[str]) -> Model:
         """Of data with these signals, the main one first. Without lags, only that one is fitted."""
         if self.model is not None:
             return self.model
         fitted = {name: self._signal(name) for name in (signals if self.lags else signals[:1])}
         pooling = Pooling() if self.pool else None
-        return Model(self._curve_prior(fitted), fitted, self.generation_interval, pooling=pooling)
+        earlier = {day_number(date, "date"): x for date, x in self.earlier_intervals.items()}
+        given = self._curve_prior(fitted), fitted, self.generation_interval
+        return Model(*given, pooling=pooling, earlier_intervals=earlier)
 
     def _signal(self, name: str) -> Signal:
         kind, stay = self.kinds.get(name), self.stay.get(name)
@@ -127,6 +149,9 @@ class Settings:
             family = curves.PaperWeibullPrior if self.paper else curves.WeibullPrior
             most = 2 if self.paper else 3
             return family(count) if count else CurveChoice(None, mixtures(most, family), criterion)
+        if name in ("auto", "spline") and (self._renews or self.earlier_intervals):
+            names = "covariates", "imports", "outbreak", "offspring_dispersion"
+            return Infections(**opening, **{name: getattr(self, name) for name in names})
         if name == "auto" and not (self.lags or self.pool):
             tried = (curves.WeibullPrior(count),) if count else mixtures(2)
             return CurveChoice(curves.SplinePrior(**opening), tried, criterion)
@@ -160,10 +185,11 @@ class Settings:
         vars(settings).update(
             **{
                 key: {n: Lag(**x) for n, x in record.get(key, {}).items()}
-                for key in ("lags", "stay")
+                for key in ("lags", "stay", "earlier_intervals")
             },
             **{name: Lag(**record[name]) for name in _SINGLE_LAGS if name in record},
             exclude=tuple(map(tuple, record.get("exclude", ()))),
+            covariates=tuple(record.get("covariates", ())),
             model=model if "model" in record else None,
         )
         return settings

@@ -15,6 +15,7 @@ _AXES = {
     "coefficients": ("coefficient",),
     "transition": ("regime", "next_regime"),
     "weekday": ("day_of_week",),
+    **dict.fromkeys(("effects", "group_effects"), ("covariate",)),
 }
 
 
@@ -54,12 +55,17 @@ def groups(
         parts = {"first_day": first, "last_day": last, "slack": one.slack, "withheld": one.withheld}
         constant |= {key + suffix: (report, x) for key, x in parts.items() if x is not None}
         parts = {"owner": one.owner, "share": one.share, "spread": one.spread, "per": one.per}
+        parts |= {f"column_{i}": values for i, values in enumerate(one.columns.values())}
         parts["set_aside"] = sampled.set_aside[index] if sampled.set_aside else None
         constant |= {key + suffix: (("day",), x) for key, x in parts.items() if x is not None}
         noise = described(sampled.noises[one.signal], lambda key, x, s=suffix: keep(key + s, x))  # type: ignore[misc]
         record["signals"].append({"name": name, "suffix": suffix, "noise": noise})
         for key, values in _interpreted(sampled, one.signal, suffix).items():
             keep(key, values)
+    if sampled.model.covariates:
+        keep("effects", sampled.effects)
+    if sampled.group_effects is not None:
+        keep("group_effects", sampled.group_effects)
     record["parameters"] = {name: keep(name, x, free) for name, x in sampled.parameters.items()}
     sizes: dict[str, int] = {}
 

@@ -73,18 +73,17 @@ def _adam_in_turn(density: Density, starts: Float[Array, "start size"]) -> tuple
 _climb = compiled(climb)
 
 
-def _climbing(density: Density, z: np.ndarray, steps: int, scale_moves: int) -> Call:
-    search = LOOSE._replace(steps=steps, scale_moves=scale_moves)
+def _climbing(density: Density, z: np.ndarray, search: Search) -> Call:
     return whole(_climb, density, z, jax.tree.map(np.asarray, search))
 
 
 def derivatives(density: Density, z: np.ndarray) -> Procedure[Point]:
-    return (yield _climbing(density, z, 0, 0)).point
+    return (yield _climbing(density, z, LOOSE._replace(steps=0, scale_moves=0))).point
 
 
-def polish(density: D, z: np.ndarray, scale_moves: int = 0) -> Procedure[Mode[D]]:
-    """The mode near `z`. A hierarchical prior's scale moves at most `scale_moves` times."""
-    mode = Mode(density, (yield _climbing(density, z, LOOSE.steps, scale_moves)))
+def polish(density: D, z: np.ndarray, search: Search = LOOSE) -> Procedure[Mode[D]]:
+    """The mode near `z`."""
+    mode = Mode(density, (yield _climbing(density, z, search)))
     if not np.isfinite(mode.potential):
         raise FitError("The likelihood is not finite at any starting point.")
     return mode
@@ -94,7 +93,7 @@ def find_mode(density: D, starts: Float[np.ndarray, "start size"]) -> Procedure[
     """The best mode reached from these starting points."""
     if density.funnel is not None:
         # Adam would chase the neck of the funnel.
-        return (yield from polish(density, starts[0], LOOSE.scale_moves))
+        return (yield from polish(density, starts[0]))
     here = partial(_adam_in_turn, density, starts)
     points, values = yield Call(_adam_together, (density, starts), here)
     modes = []

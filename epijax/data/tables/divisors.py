@@ -1,4 +1,4 @@
-"""A column of tests, visits or sites reporting, on the spans of the values that go with it."""
+"""A column of tests, sites reporting or imports, on the spans of the values that go with it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,10 +28,12 @@ _APART = 10**6  # more days than any two dates differ by, so that a region and a
 def with_columns(
     regions: list[RegionCounts], records: Records, name: str, cumulative: bool, decimal: str | None
 ) -> list[RegionCounts]:
-    """The regions with every denominator in the table, and with the one asked for as `per`."""
+    """The regions with every denominator in the table, and with their `per` and `imports`."""
     table, asked = records.table, records.per
     found = [e for e in table.columns if denominator_in(e.name) and e.holds == "numbers"]
-    for column in [e for e in found if e.name != asked] + ([table.column(asked)] if asked else []):
+    named = list(filter(None, [records.imports, asked]))
+    found = [e for e in found if e.name not in {*named, *table.aside}]
+    for column in [*found, *map(table.column, named)]:
         if column.name == name or not regions:
             continue
         try:
@@ -53,7 +55,18 @@ def with_columns(
             regions = _with_arrivals(regions, own, column.name)
         if column.name == asked:
             regions = _checked(regions, records, now, column, totals)
+        if column.name == records.imports:
+            regions = [_with_imports(one, column.name) for one in regions]
     return regions
+
+
+def _with_imports(one: RegionCounts, title: str) -> RegionCounts:
+    for span in np.flatnonzero(one.columns[title] < 0)[:1]:
+        raise InputError(
+            f"In {quote(one.name)}, {quote(title)} comes to fewer than no imports on "
+            f"{one.last[span]}. Correct it."
+        )
+    return replace(one, imports=title)
 
 
 def _numbers(column: Column, records: Records, decimal: str | None, strict: bool) -> Floats:

@@ -162,8 +162,9 @@ def _unnamed(
     unclaimed = not spoilt and not any(
         names.says(each.name, names.OTHER_MEASURES, names.DEATHS) for each in plain
     )
-    # Beside its denominator, a lone column is the numerator, whatever it is called.
-    lone = signal.unnamed and signal.per is not None and not any(table.reading.offered)
+    # Beside its denominator or its imports, a lone column is the signal, whatever it is called.
+    beside = signal.per is not None or options.imports is not None
+    lone = signal.unnamed and beside and not any(table.reading.offered)
     if (unclaimed or lone) and len(plain) == 1 and not names.says(plain[0].name, names.DERIVED):
         return _labelled(table, timeline, plain, options)
     if signal.column is not None:

@@ -33,6 +33,9 @@ class Options:
     group_column: str | int | None = None
     each_row: bool = False
     year: int | None = None
+    imports: str | int | None = None
+    #: Those that are columns.
+    covariates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -58,6 +61,7 @@ class Options:
             "--region-column": self.region_column,
             self.signal.flag: self.signal.column,
             "--per": self.signal.per,
+            "--imports": self.imports,
             "--as-of-column": self.as_of_column,
             "--report-date-column": self.report_date_column,
             "--group-column": self.group_column,
@@ -66,7 +70,7 @@ class Options:
 
     @property
     def column_names(self) -> list[str]:
-        given = self.roles.values()
+        given = *self.roles.values(), *self.covariates
         return [name for name in given if isinstance(name, str) and not name.isdecimal()]
 
 
@@ -80,7 +84,8 @@ def claimed(table: Table, options: Options) -> dict[str, str]:
     """The flag that names each column, but for that of the counts. A column has one role."""
     flags: dict[str, str] = {}
     summed = [("--sum", name) for name in as_list(options.sum_over)]
-    for flag, name in (*options.roles.items(), *summed):
+    covariates = [("--covariate", name) for name in options.covariates]
+    for flag, name in (*options.roles.items(), *summed, *covariates):
         column = table.get(name)
         if column is not None and flags.setdefault(column.name, flag) != flag:
             both = {flag, flags[column.name]}

@@ -22,7 +22,8 @@ class Records:
     `by_people` says that the parts divide people, not land; `listed`, that rows are single events.
     `widths` says how far above its value a withheld count may be. Where the timeline has days of
     report, a date's rows are in their order, and are either `additions` or versions.
-    `by_site` says that a part without a row did not report; `per` is the denominator's heading.
+    `by_site` says that a part without a row did not report; `per` is the denominator's heading,
+    and `imports` that of the imported cases.
     """
 
     table: Table
@@ -40,6 +41,7 @@ class Records:
     kind: Kind = COUNT
     by_site: bool = False
     per: str | None = None
+    imports: str | None = None
 
     @property
     def noun(self) -> str:

@@ -120,7 +120,8 @@ def _placed(table: Table, timeline: Timeline, titles: dict[str, str], options: O
         )
 
     aside = [e for e in table.columns if kind.name == "concentration" and describes_sample(e.name)]
-    aside += filter(None, [None if options.signal.per is None else table.get(options.signal.per)])
+    beside = options.signal.per, options.imports, *options.covariates
+    aside += filter(None, (table.get(name) for name in beside if name is not None))
     table = replace(table, aside=frozenset(each.name for each in aside))
     labels, listed = find_labels(table, timeline, titles), ROW_PER_EVENT in titles
     days = group(timeline.last.astype(np.int64))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from epijax.data import RegionCounts
-from epijax.fitting.checks.trend import expected_of
+from epijax.observations.trend import expected_of
 from epijax.observations.screening import Screen
 from epijax.observations.spans import Span, join_silences, pool_holidays, spans_of
 from epijax.results.flags import Flag

@@ -25,6 +25,8 @@ def denominator_flags(counts: RegionCounts, sampled: Sampled) -> list[Flag]:
     for name, signal in sampled.model.signals.items():
         one = counts.signals[name]
         for column, values in () if one.kind.whole else one.columns.items():
+            if column == one.imports:
+                continue
             used = bool(signal.per) and column == one.per
             cause = denominator_in(column) or "testing"
             severe = name in _FOUND_ANYWAY or signal.stay

@@ -6,7 +6,7 @@ A flexible curve follows such a fall, so the test is against the trend of the da
 import numpy as np
 from numpy.typing import NDArray
 
-from epijax.fitting.checks.trend import expected_of
+from epijax.observations.trend import expected_of
 from epijax.observations.screened import Screened
 from epijax.results.flags import Flag
 

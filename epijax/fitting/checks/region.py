@@ -10,6 +10,7 @@ from epijax.data.text import listing
 from epijax.fitting.checks import outliers
 from epijax.fitting.checks.convergence import component_flags
 from epijax.fitting.checks.denominators import denominator_flags
+from epijax.fitting.checks.effects import effect_flags
 from epijax.fitting.checks.last_days import last_days_flags
 from epijax.fitting.checks.reports import predictive_flags, screening_flags, support_flags
 from epijax.fitting.problem import Problem
@@ -32,6 +33,7 @@ def checked(
     for screened in zip(problem.observed, problem.accounts, sampled.leads, strict=True):
         found += screening_flags(*screened)
     found += _unused_flags(problem) + denominator_flags(problem.counts, sampled)
+    found += effect_flags(sampled) + _renewal_flags(problem)
     found += support_flags(sampled.observations, sampled.supported, sampled.today)
     predicted, level, aside = (yield from sampled.predict()), 1.0, []
     for observations in sampled.observed:
@@ -45,7 +47,7 @@ def checked(
                 Flag("", f"This noise takes withheld {signal} at the middle of their range.")
             )
         weekday = noise.weekday.mean(axis=(0, 1)) if isinstance(noise, CountNoise) else np.ones(7)
-        found += last_days_flags(observations, weekday)
+        found += [] if model.outbreak else last_days_flags(observations, weekday)
         if not observations.unit_free and (text := not_counts(problem.counts.signals[signal])):
             found.append(Flag("", text.strip()))
         if observations.is_level or observations.unit_free:
@@ -71,6 +73,28 @@ def _ranks(observations: Screened, new: Replicates | Mixture, noise: Noise) -> n
             new.rank(observations.count) + new.rank(observations.count + observations.withheld)
         ) / 2
     return new.rank(observations.middle)
+
+
+def _renewal_flags(problem: Problem) -> list[Flag]:
+    main, model, notes = problem.observed[0], problem.model, []
+    for event in main.events:
+        own = [span for span in main.aside if 0 <= span.last - event.day < len(event.ratios)]
+        notes.append(
+            f"A one-off event: {sum(span.total for span in own):,.0f} {main.signal} from "
+            f"{np.datetime64(event.day, 'D')}, and more in the days after. They count as real and "
+            "as infecting others, but not in Rt. If they were a backlog, use --exclude."
+        )
+    if model.outbreak and problem.settings.disease:
+        notes.append("In an outbreak, Rt goes by the cases' own dates: no lag is used.")
+    if model.outbreak and main.before:
+        notes.append(
+            f"The {main.before:,.0f} {main.signal} before {main.start} have no dates here and "
+            "infect nobody, so the first days' Rt is too high. Give them with their dates."
+        )
+    unused = [name for name in problem.counts.covariates if name not in model.covariates]
+    unused += filter(None, [not model.imports and problem.counts.imports])
+    notes += [f"Not in the model: {listing(unused)}."] * bool(unused)
+    return [Flag("", note) for note in notes]
 
 
 def _unused_flags(problem: Problem) -> list[Flag]:

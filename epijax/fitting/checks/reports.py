@@ -40,6 +40,7 @@ def screening_flags(observations: Screened, account: Account, lead: int) -> list
         f"of {name} around holidays, summed with their catch-up": account.holidays_summed,
         f"of {name} around holidays left out, as no catch-up is in": account.holidays_dropped,
         f"with a {name} of 0 between far higher values, read as no report": account.absent,
+        f"with no row, read as having no {name}": account.unlisted,
         f"with no report of {name}, which take the curve's value": gaps,
     }
     flags = [Flag("", f"Days {what}: {count}.") for what, count in days.items() if count > 0]

@@ -14,7 +14,7 @@ from epijax.compilation.calls import Procedure
 from epijax.curves import SplinePrior
 from epijax.curves.spline_prior import TAILS
 from epijax.fitting.pooling.shared import Shared
-from epijax.model import Pooling
+from epijax.model import Infections, Pooling
 from epijax.model.posterior import Posterior
 from epijax.sampling.mode import Mode, derivatives
 
@@ -52,18 +52,26 @@ class Evidence(NamedTuple):
             replace_fn=np.zeros_like,
         )
         _, _, gradient, hessian = map(np.asarray, mode.peak.point)
-        _, _, prior_gradient, prior = map(np.asarray, (yield from derivatives(blind, mode.z)))
         # Other signals tell of the curve only as far as their drifts do not take it up.
         rest = pick.sum(axis=0) == 0
-        rest[: posterior.curve_prior.size(posterior.window)] = False
+        own_curve = posterior.curve_prior.centre is None  # type: ignore[attr-defined]
+        if own_curve:
+            # A curve of its own takes up what it can too, at its most likely roughness.
+            rest[0], (prior_gradient, prior) = False, _normal_prior(posterior, mode.z)
+        else:
+            rest[: posterior.curve_prior.size(posterior.window)] = False
+            _, _, prior_gradient, prior = map(np.asarray, (yield from derivatives(blind, mode.z)))
         values, vectors = np.linalg.eigh(hessian[np.ix_(rest, rest)])
-        taken = pick @ hessian[:, rest] @ vectors / np.sqrt(np.maximum(np.abs(values), 1.0))
+        whitened = vectors / np.sqrt(np.maximum(np.abs(values), 1.0))
+        taken = pick @ hessian[:, rest] @ whitened
+        # The search ends short of the mode, where the curve has yet to take up its share of this.
+        pull = pick @ (gradient - prior_gradient) - own_curve * taken @ (gradient[rest] @ whitened)
         values, vectors = np.linalg.eigh(pick @ (hessian - prior) @ pick.T - taken @ taken.T)
         # An outlier bends the likelihood the wrong way, but its pull still counts.
         values = np.abs(values)
         kept = values > 1e-3
         root, vectors = np.sqrt(values[kept]), vectors[:, kept].T
-        here, slope = pick @ mode.z + offset, vectors @ pick @ (gradient - prior_gradient)
+        here, slope = pick @ mode.z + offset, vectors @ pull
         return cls(root[:, None] * vectors, root * (vectors @ here) - slope / root)
 
     def blurred(self, covariance: Matrix) -> tuple[Matrix, Vector]:
@@ -73,9 +81,19 @@ class Evidence(NamedTuple):
         return rows.T @ weighed, weighed.T @ self.values
 
 
+def _normal_prior(posterior: Posterior, z: np.ndarray) -> tuple[Vector, Matrix]:
+    """The gradient and the Hessian of its potential, in the parameters that have such a prior."""
+    means, sds = np.zeros(len(z)), np.ones(len(z))
+    for name, (mean, sd) in posterior.priors.items():
+        posterior.named(means)[name][...], posterior.named(sds)[name][...] = mean, sd  # type: ignore[index]
+    return (z - means) / sds**2, np.diag(sds**-2)
+
+
 def _shock_paths(shared: Shared, memory: float) -> Float[np.ndarray, "shared shock"]:
     """For a deviation that is small, the path of each shock of its prior's median size."""
     prior, count, spacing = shared.pooling.deviation, shared.count, shared.spacing
+    if not count:
+        return np.zeros((shared.size, 0))
     since = np.arange(count - 1)[:, None] - np.arange(count - 1)
     days = prior.memory * np.exp(prior.memory_sd * memory)
     growth = np.tril(np.exp(-spacing / days * np.abs(since)))
@@ -90,9 +108,7 @@ class Deviation:
 
     def __init__(self, shared: Shared) -> None:
         self._shared, self._prior, curve = shared, shared.pooling.deviation, shared.on_curve
-        # The member's own level, and its departures in the further parameters.
-        self._fixed = np.outer(curve, curve) * self._prior.level_sd**2
-        self._fixed += np.diag(shared.departures**2)
+        self._level = np.outer(curve, curve) * self._prior.level_sd**2
         self._by_knot = np.diag(1.0 * curve)
         self._choices = [_shock_paths(shared, memory) for memory in _MEMORIES]
         self._memory, self._paths, self._spreads = _MEMORIES[1], self._choices[1], np.ones(2)
@@ -103,9 +119,16 @@ class Deviation:
         self.likely_error = np.inf
         self.log_likelihoods = np.zeros(len(_LOG_SIZES))
 
-    def prior(self, centre: Vector) -> SplinePrior:
+    @property
+    def _fixed(self) -> Matrix:
+        """Of the member's own level, and its departures in the further parameters."""
+        return self._level + np.diag(self._shared.departures**2)
+
+    def prior(self, centre: Vector, imports: str | None) -> SplinePrior:
         """For the member's own fit, which would otherwise take its reporting for a deviation."""
         prior, shared, left = self._prior, self._shared, np.maximum(self._spreads, _LEAST_SPREAD)
+        if imports:
+            prior = Infections(**vars(prior) | {"imports": imports})
         return shared.spline(
             prior,
             centre=np.pad(centre[: shared.count], (0, shared.padded_count - shared.count)),
@@ -134,7 +157,7 @@ class Deviation:
     def update(self, evidence: Evidence, mean: Vector, covariance: Matrix, usual: float) -> None:
         """Given what is shared as the other members see it, and their usual log size."""
         rows, spread = evidence.rows, self._prior.shock_sd
-        if not len(rows):
+        if not (len(rows) and self._shared.count):
             self.log_size = usual
             return
         fixed = np.eye(len(rows)) + rows @ (covariance + self._fixed) @ rows.T
@@ -175,6 +198,18 @@ def _log_likelihoods(gaps: Vector, shape: Matrix, fixed: Matrix) -> Float[np.nda
     totals = 1 + np.exp(2 * _LOG_SIZES)[:, None] * np.maximum(spreads, 0)
     varying = np.sum(np.log(totals) + (gaps @ vectors) ** 2 / totals, axis=1)
     return -0.5 * (varying + np.linalg.slogdet(fixed)[1])
+
+
+def log_evidence(heard: list[tuple[Deviation, Evidence]], sds: Vector) -> float:
+    """Of the members' likelihoods, if what they share is normal about 0 with these sds."""
+    total, told, pulled = 0.0, np.diag(sds**-2), np.zeros(len(sds))
+    for deviation, (rows, values) in heard:
+        spread = np.eye(len(rows)) + rows @ deviation.covariance() @ rows.T
+        weighed = np.linalg.solve(spread, np.column_stack([rows, values]))
+        told, pulled = told + rows.T @ weighed[:, :-1], pulled + rows.T @ weighed[:, -1]
+        total -= np.linalg.slogdet(spread)[1] + values @ weighed[:, -1]
+    total += pulled @ np.linalg.solve(told, pulled) - np.linalg.slogdet(told * sds**2)[1]
+    return total / 2
 
 
 def usual_log_size(deviations: list[Deviation], pooling: Pooling) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from epijax.data import Counts, RegionCounts
 from epijax.data.faults import fault_in
@@ -11,6 +12,7 @@ from epijax.fitting.job import Job
 from epijax.fitting.pooling.first_stage import Run, borrowings
 from epijax.fitting.pooling.groups import groups_of
 from epijax.fitting.problem import Problem
+from epijax.model.model import ranged
 from epijax.observations.screening import TooFewCountsError
 from epijax.results.settings import Settings
 
@@ -20,6 +22,11 @@ def pooled_jobs(counts: Counts, job: Callable[[RegionCounts], Job]) -> list[list
     (groups, alone), families = groups_of(counts), []
     for group in groups:
         row, digest = replace(job(group.total), group=group.name, is_group=True), group.digest()
+        if row.model.covariates:
+            # Its members' covariates differ, and their sum says nothing of any effect.
+            curve = replace(row.model.curve, covariates=(), effect_sd=None, ranges=None)  # type: ignore[arg-type]
+            model = replace(row.model, curve=curve, pooling=None)
+            row = replace(row, counts=replace(row.counts, covariates={}), model=model)
         members = (replace(job(one), group=group.name, depends_on=digest) for one in group.members)
         families.append([replace(row, depends_on="group"), *members])
     note = "In no group of two or more, so fitted alone."
@@ -37,22 +44,33 @@ def ready(
         yield from (job for job in _borrowing(first, members, settings, run) if job.name in wanted)
 
 
+def _total(row: Job, members: list[Job], settings: Settings) -> Problem:
+    """On the days from its own first to the last of any member."""
+    first, last = Problem.of(row.counts, row.model, settings).window
+    ends = [s.last[-1] for job in members for s in job.counts.signals.values() if len(s.last)]
+    window = first, max(last, int(max(ends).astype("datetime64[D]").astype(int)))
+    return Problem.of(row.counts, row.model, settings, window)
+
+
 def _borrowing(row: Job, members: list[Job], settings: Settings, run: Run) -> list[Job]:
+    model, problems = members[0].model, []
     try:
-        first, last = Problem.of(row.counts, row.model, settings).window
-        ends = [s.last[-1] for job in members for s in job.counts.signals.values() if len(s.last)]
-        window = first, max(last, int(max(ends).astype("datetime64[D]").astype(int)))
-        total, problems = Problem.of(row.counts, row.model, settings, window), []
+        total = None if model.covariates else _total(row, members, settings)
         # By content, so that neither the names nor the order of the members change a number.
         for job in sorted(members, key=lambda job: job.counts.count.tobytes()):
             with suppress(TooFewCountsError):
-                problems.append(Problem.of(job.counts, job.model, settings, window))
-        lent = borrowings(total, problems, row.model.pooling, run)  # type: ignore[arg-type]
+                problems.append(Problem.of(job.counts, job.model, settings, total and total.window))
+        if not total:
+            # An effect must be in one unit throughout the group.
+            curve: Any = ranged(model, *(x.posterior().observations for x in problems)).curve
+            problems = [one.with_curve(curve) for one in problems]
+        lent = borrowings(total, problems, model.pooling, run)  # type: ignore[arg-type]
         found = {one.counts.name: pair for one, pair in zip(problems, lent, strict=True)}
     except Exception as error:
         few = isinstance(error, TooFewCountsError)
         why = "has too few counts" if few else f"failed ({type(error).__name__}: {error})"
-        note = f"Fitted alone, as the curve of {quote(row.name)} {why}."
+        shared = f"the {'effects' if model.covariates else 'curve'} of {quote(row.name)}"
+        note = f"Fitted alone, as {shared} {why}."
         return [replace(job, note=note) for job in members]
     return [
         replace(job, model=found[job.name][0], borrowing=found[job.name][1])

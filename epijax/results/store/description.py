@@ -42,13 +42,14 @@ _WEIBULL, _MIXTURE = "mass scale shape onset", "components slots filled=_filled"
 _HUMPS = "peak_sd width width_sd onset onset_sd height_sd"
 _SPLINE = """spacing least_shock shock shock_sd early_shocks memory memory_sd momentum surge fading
     first_growth first_growth_sd first_shocks level_sd ceiling recent_days centre"""
+_RENEWAL = "covariates imports effect_sd ranges outbreak offspring_dispersion"
 _COUNTS = "transition widening dispersion variation weekday"
 _COUNTS_PRIOR = """regimes weekdays dispersion dispersion_sd variation variation_sd widening
     widening_sd entering entering_sd staying staying_sd weekday_sd"""
 _DRIFT = "size ratio ratio_sd correlation wander spacing knot_days steady=_steady"
 
 KINDS: dict[str, tuple[type, str]] = {
-    "model": (Model, "curve signals generation_interval pooling priors"),
+    "model": (Model, "curve signals generation_interval pooling priors earlier_intervals"),
     "signal": (Signal, "lag steps noise drift per stay beds"),
     "lag": (Lag, "mean sd mean_sd family source table=_table padded=_padded uncertain=_uncertain"),
     "drift": (StoredDrift, _DRIFT),
@@ -56,7 +57,7 @@ KINDS: dict[str, tuple[type, str]] = {
     "pooling": (Pooling, "shared common deviation usual_shock_sd reporting_error"),
     "curve choice": (curves.CurveChoice, "spline mixtures criterion"),
     "spline prior": (curves.SplinePrior, _SPLINE),
-    "infections prior": (Infections, _SPLINE),
+    "infections prior": (Infections, f"{_SPLINE} {_RENEWAL}"),
     "weibull prior": (curves.WeibullPrior, f"{_MIXTURE} {_HUMPS}"),
     "paper weibull prior": (
         curves.PaperWeibullPrior,

@@ -16,7 +16,7 @@ from epijax.compilation.graphs import forget_graphs
 from epijax.compilation.identity import ForeignError, graph_identity, identity
 from epijax.data import RegionCounts
 from epijax.model import Model
-from epijax.model.model import by_day, posterior_of
+from epijax.model.model import by_day, posterior_of, ranged
 from epijax.model.observations import Observations
 from epijax.observations.screened import padded_days
 from epijax.results.settings import Settings
@@ -67,7 +67,7 @@ def _is_ours(model: Model) -> bool:
 
 def _traced(model: Model, length: int) -> str:
     def everything(z: jax.Array, observations: Observations, t: jax.Array) -> Any:
-        posterior = posterior_of(model, observations)
+        posterior = posterior_of(ranged(model, observations), observations)
         curve = posterior.curve(posterior.named(z))
         return posterior.potential(z), curve, curve.log_incidence(t)
 
@@ -75,7 +75,7 @@ def _traced(model: Model, length: int) -> str:
     try:
         with jax.enable_x64(True):
             blank = by_day(model, dict.fromkeys([*model.signals, *model.columns], 1 + days))
-            posterior = posterior_of(model, blank)
+            posterior = posterior_of(ranged(model, blank), blank)
             prior, z = posterior.curve_prior, np.zeros(posterior.size)
             lowered = jax.jit(everything, keep_unused=True).lower(z, blank, days)
             starts = prior.starts(blank.window, 10 + np.sin(days / 20), np.random.default_rng(0))

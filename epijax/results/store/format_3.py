@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from epijax.data import RegionCounts
+from epijax.data.covariates import Covariate
 from epijax.data.kinds import COUNT, Kind
 from epijax.data.region import Fault
 from epijax.data.versions import Completeness
 from epijax.model import Model
+from epijax.observations.events import Event
 from epijax.observations.screened import Screened
 from epijax.observations.spans import Span
 from epijax.parts import Parameters
@@ -34,6 +36,7 @@ def write_region(path: Path, region: RegionFit, fingerprint: str) -> None:
     for one, record in zip(sampled.observed, draws["signals"], strict=True):
         record |= {"signal": one.signal, "before": float(one.before), "aside": one.aside}
         record |= {name: True for name in _READ_AS if getattr(one, name)}
+        record |= {n: list(x) for n in ("columns", "events") if (x := getattr(one, n))}
     start = str(sampled.observations.start)
     draws |= {"model": described(sampled.model), "level": sampled.level, "start": start}
     write_file(path, fingerprint, {"region": _region_record(region), "draws": draws}, variables)
@@ -65,6 +68,8 @@ def _counts_record(counts: RegionCounts) -> dict[str, Any]:
     }
     kind = str(counts.kind) * (counts.kind != COUNT)
     further = {"faults": faults, "kind": kind, "columns": columns, "per": counts.per}
+    covariates = {name: [x.tolist() for x in one] for name, one in counts.covariates.items()}
+    further |= {"imports": counts.imports, "covariates": covariates}
     return {
         "name": counts.name,
         "first": _days(counts.first),
@@ -101,6 +106,9 @@ def observed_in(file: File, draws: dict[str, Any]) -> list[Screened]:
         given: dict[str, Any] = {key: constant.get(key + one["suffix"]) for key in keys}
         given |= {"before": one["before"], "signal": one["signal"], "count": counts[one["name"]]}
         given |= {name: name in one for name in _READ_AS}
+        names = enumerate(one.get("columns", ()))
+        given["columns"] = {name: constant[f"column_{i}{one['suffix']}"] for i, name in names}
+        given["events"] = tuple(Event(*event) for event in one.get("events", ()))
         observed.append(Screened(start, **given, aside=tuple(Span(*x) for x in one["aside"])))
     return observed
 
@@ -125,6 +133,7 @@ def sampled_from(
         draws["level"],
         tuple(constant[name] for name in aside if name in constant),
         constant.get("lent"),
+        arrays.get("group_effects"),
     )
 
 
@@ -159,4 +168,6 @@ def _counts_from(stored: dict[str, Any]) -> RegionCounts:
         kind=Kind.parse(stored.get("kind", COUNT)),
         columns={name: np.array(x, float) for name, x in stored.get("columns", {}).items()},
         per=stored.get("per"),
+        imports=stored.get("imports"),
+        covariates={name: Covariate.of(*x) for name, x in stored.get("covariates", {}).items()},
     )

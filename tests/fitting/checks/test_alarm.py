@@ -10,7 +10,7 @@ from epijax.cli.main import app
 from epijax.data import RegionCounts
 from epijax.data.kinds import Kind
 from epijax.fitting.checks.alarm import alarm_flags
-from epijax.fitting.checks.trend import expected_of
+from epijax.observations.trend import expected_of
 from epijax.observations.screening import Screen
 
 MONDAY = np.datetime64("2024-09-02")

@@ -1,0 +1,36 @@
+"""Covariates whose effects the data cannot tell, or cannot tell apart."""
+
+import numpy as np
+
+from epijax.data.text import listing
+from epijax.results.flags import CONFOUNDED, Flag
+from epijax.results.sampled import Sampled, thin
+
+# Two effects are confounded where, given the others, they are correlated by more than this.
+_CORRELATED = 0.6
+
+
+def effect_flags(sampled: Sampled) -> list[Flag]:
+    """Of the group's effects, where a group shares them."""
+    names, pooled = sampled.model.covariates, sampled.group_effects is not None
+    if not names:
+        return []
+    flags, columns = [], sampled.observations.columns
+    if constant := [name for name in names if not np.ptp(columns[name])]:
+        source = "the group's" if pooled else "the prior's alone"
+        text = f"Constant over the fitted dates here, so with an effect that is {source}"
+        flags.append(Flag("", f"{text}: {listing(constant)}."))
+    draws = thin(sampled.group_effects if pooled else sampled.effects, None)
+    precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(draws.T)))  # type: ignore[union-attr]
+    scale = np.sqrt(np.diag(precision))
+    tied, sets = np.abs(precision) > _CORRELATED * np.outer(scale, scale), list[set[int]]()
+    for row in (set(np.flatnonzero(row)) for row in tied if row.sum() > 1):
+        sets = [one for one in sets if not one & row] + [row.union(*(x for x in sets if x & row))]
+    for one in sets:
+        text = (
+            f"The covariates {listing((names[i] for i in sorted(one)), limit=12)} change too much "
+            "alike to be told apart. Trust their joint effect, and not each one's. Join them in "
+            "one column, or pool regions in which they change on different dates."
+        )
+        flags.append(Flag(CONFOUNDED, text))
+    return flags
