@@ -14,12 +14,14 @@ from .compartments import (
     CasesSEIR as CasesSEIR,
     CompartmentModel as CompartmentModel,
     Constant as Constant,
+    Cut as Cut,
     DailyPath as DailyPath,
     Feedback as Feedback,
     HoldRt as HoldRt,
     Piecewise as Piecewise,
     Scenario as Scenario,
     Temporary as Temporary,
+    Vaccinate as Vaccinate,
     final_size as final_size,
     herd_immunity_threshold as herd_immunity_threshold,
     overshoot as overshoot,
@@ -79,7 +81,12 @@ from .papers.sird.method import fit_sird as fit_sird
 from .report.cross_section import cross_section as cross_section
 from .report.outputs import write_outputs as write_outputs
 from .results import Fit as Fit, RegionFit as RegionFit, load as load
-from .scenarios.all_regions import invert as invert, simulate as simulate
+from .scenarios.all_regions import (
+    invert as invert,
+    outcomes as outcomes,
+    simulate as simulate,
+    without as without,
+)
 from .scenarios.one_draw.from_curve import (
     invert_curve as invert_curve,
     simulate_curve as simulate_curve,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -17,7 +18,7 @@ Parameters = dict[str, Float[Array, "..."]]
 Shapes = dict[str, tuple[int, ...]]
 Scale = Float[ArrayLike, ""]
 
-_RULES = {
+RULES: dict[str, Callable[[Any], Any]] = {
     "above 0": lambda x: x > 0,
     "0 or more": lambda x: x >= 0,
     "between -1 and 1": lambda x: abs(x) < 1,
@@ -64,7 +65,7 @@ class Scales(eqx.Module):
             rule, value = field.metadata.get("rule"), getattr(self, field.name, None)
             if rule is None or value is field.default or traced(value):
                 continue
-            if not (isinstance(value, np.float64) and np.isfinite(value) and _RULES[rule](value)):
+            if not (isinstance(value, np.float64) and np.isfinite(value) and RULES[rule](value)):
                 raise InputError(
                     f"{type(self).__name__}'s {field.name} must be a number {rule}; got {value}."
                 )

@@ -4,6 +4,7 @@ from epijax.papers.cases.figures import cases, mobility
 from epijax.papers.facts.figures import model_comparison
 from epijax.papers.primer.figures import primer
 from epijax.papers.sird.figures import sird_deaths, sird_paths
+from epijax.report.figures.effects import effects
 from epijax.report.figures.forecast import backtest, forecast
 from epijax.report.figures.mitigation import mitigation
 from epijax.report.figures.nowcast import nowcast
@@ -29,6 +30,7 @@ __all__ = [
     "cross_section",
     "daily_sensitivity",
     "deaths",
+    "effects",
     "estimates",
     "forecast",
     "mitigation",

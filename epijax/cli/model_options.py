@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 _DISTRIBUTIONS = "uniform:LOW,HIGH or lognormal:LOW,HIGH (the 90% range)"
 _SCENARIO_FORMS = (
     "LEVEL, steps:LEVEL,LEVEL@DAY,..., temporary:LEVEL,DURING,START,LENGTH, hold[:LEVEL], "
-    "feedback[:ALPHA[,LEVEL]] or path:FILE"
+    "feedback[:ALPHA[,LEVEL]], path:FILE, cut:20%@DATE[..DATE] or "
+    "vaccinate:10%@DATE[,efficacy=0.6]"
 )
 _LONGEST = 3650
 _LARGEST_PATH_FILE = 1_000_000
@@ -70,7 +71,9 @@ Ascertainment = Annotated[
     _rate("--ascertainment", "The share of infections reported as the main signal, if no deaths."),
 ]
 # Help is read as markup, in which a square bracket must be escaped.
-_SCENARIO_HELP = "β/γ from the last date on: " + _SCENARIO_FORMS.replace("[", r"\[") + "."
+_SCENARIO_HELP = (
+    "β/γ from the last date on, or a lever: " + _SCENARIO_FORMS.replace("[", r"\[") + "."
+)
 Scenarios = Annotated[
     list[str] | None,
     _option("--scenario", "SCENARIO", f"{_SCENARIO_HELP} Repeatable.", show_default="1.3 and 2"),
@@ -214,6 +217,8 @@ def parse_scenario(text: str) -> "Scenario":
             levels, days = zip(*(field.partition("@")[::2] for field in fields), strict=True)
             if all(days[1:]):
                 return Piecewise(numbers(option, levels), numbers(option, days[1:]))
+        case "cut" | "vaccinate", 1 | 2 if lever := _lever(kind.lower(), fields, option):
+            return lever
         case "temporary", 4:
             return Temporary(*numbers(option, fields))
         case "hold", 0 | 1:
@@ -223,6 +228,19 @@ def parse_scenario(text: str) -> "Scenario":
         case _, 0 if (level := _number(kind)) is not None:
             return Constant(level)
     raise InputError(f"--scenario must be {_SCENARIO_FORMS}, not {text!r}.")
+
+
+def _lever(kind: str, fields: list[str], option: str) -> "Scenario | None":
+    from epijax.compartments import Cut, Vaccinate
+
+    share, dated, dates = fields[0].partition("@")
+    name, _, efficacy = fields[-1].partition("=")
+    if dated and kind == "cut" and len(fields) == 1:
+        return Cut(numbers(option, [share])[0], *dates.split("..", 1))
+    if dated and kind == "vaccinate" and (len(fields) == 1 or name.strip() == "efficacy"):
+        given = numbers(option, [share, efficacy][: len(fields)])
+        return Vaccinate(given[0], dates, *given[1:])
+    return None
 
 
 def numbers(option: str, texts: Any) -> list[float]:

@@ -89,17 +89,20 @@ def _basis(fit: "Fit", model: "CompartmentModel") -> str:
             f"the rates of {model.name}, with {generation_time(model):.1f} days between infections"
         )
     else:
-        basis = f"the generation interval ({interval.describe()})"
+        since = "".join(f", since {date}" for date in [*fit.settings.earlier_intervals][-1:])
+        basis = f"the generation interval ({interval.describe()}{since})"
     matched = f" The rates of {model.name} match its mean." * is_matched(model, interval)
     return f"Rt is by date of {date}, and rests on {basis}.{matched}"
 
 
-def _warnings(fit: "Fit", summary: "pd.DataFrame", model: "CompartmentModel") -> list[str]:
+def _warnings(
+    fit: "Fit", summary: "pd.DataFrame", model: "CompartmentModel", options: dict[str, Any]
+) -> list[str]:
     """The serious ones of the regions with the most counts, and any input that is missing."""
     from epijax.report.summary import notes_of
     from epijax.results.flags import ALARM, SERIOUS
+    from epijax.scenarios.feasible import feasible
     from epijax.scenarios.hospital import CONFLICT, conflicts
-    from epijax.scenarios.subject import missing_inputs
 
     fitted = summary[summary["rt"].notna()].sort_values("deaths", ascending=False, kind="stable")
     serious = fitted["warnings"].map(lambda codes: len({*codes.split(";")} & {*SERIOUS} - {ALARM}))
@@ -120,8 +123,34 @@ def _warnings(fit: "Fit", summary: "pd.DataFrame", model: "CompartmentModel") ->
     if len(conflicting) > 1:
         lines.append(f"Regions whose rates conflict besides this one: {len(conflicting) - 1:,}.")
     for name in fitted["region"].head(1):
-        lines += missing_inputs(fit[name], model)
+        lines += feasible(fit[name], model, options["scenarios"], options["horizon"])[1]
     return lines
+
+
+def _findings(fit: "Fit", summary: "pd.DataFrame") -> list[str]:
+    """Whether outbreaks are over, and the effects of covariates."""
+    from epijax.report.wording import chance
+    from epijax.results.effects import ASSOCIATIONS
+    from epijax.results.flags import CONFOUNDED
+
+    lines = []
+    for row in (
+        summary.dropna(subset="over").head(_MOST_ALARMS).itertuples() if "over" in summary else ()
+    ):
+        when = "it reached" if row.over_by <= row.end else "if no case comes, it reaches"
+        lines.append(
+            f"{row.region}: the chance that the outbreak is over is {chance(row.over)}; {when} 95% "
+            f"on {row.over_by:%Y-%m-%d}."
+        )
+    if not fit.model.covariates or (effects := fit.effects()).empty:
+        return lines
+    places = effects["region"].fillna(effects["group"])
+    for one in effects[places == places.iloc[0]].itertuples():
+        band = f"{one.q50:.3g} (90%: {one.q05:.3g} to {one.q95:.3g})"
+        lines.append(f"{places.iloc[0]}: the factor on Rt of {one.covariate} is {band}.")
+    for name in summary["region"][summary["warnings"].str.contains(CONFOUNDED)].head(1):
+        lines += [f"Warning: {x.shown}" for x in fit[name]._flags if x.code == CONFOUNDED]
+    return [*lines, f"{ASSOCIATIONS} effects.csv has them all."]
 
 
 def _alarms(fit: "Fit", summary: "pd.DataFrame") -> list[str]:
@@ -154,7 +183,11 @@ def write_and_summarise(
     with progress_bar("Simulating") as progress:
         summary = write_outputs(fit, folder, model=model, progress=progress, **options)
     annotate(folder, given_rates=None if given is None else sorted(given))
-    notes = [_basis(fit, model), *_warnings(fit, summary, model)] if fit.fitted else []
+    notes = (
+        [_basis(fit, model), *_findings(fit, summary), *_warnings(fit, summary, model, options)]
+        if fit.fitted
+        else []
+    )
     print_summary(summary, folder, simulated=fit.simulated, notes=notes + _alarms(fit, summary))
     if not fit.fitted:
         raise typer.Exit(1)

@@ -10,6 +10,7 @@ from epijax.compartments.closed_form import (
     sir_solution,
 )
 from epijax.compartments.holding import HoldRt
+from epijax.compartments.levers import Cut, Vaccinate
 from epijax.compartments.models import SEIHR, SEIR, SIHR, SIR
 from epijax.compartments.scenarios import (
     Constant,
@@ -31,6 +32,7 @@ __all__ = [
     "CasesSEIR",
     "CompartmentModel",
     "Constant",
+    "Cut",
     "DailyPath",
     "Feedback",
     "HoldRt",
@@ -38,6 +40,7 @@ __all__ = [
     "Scenario",
     "Temporary",
     "Trajectory",
+    "Vaccinate",
     "final_size",
     "herd_immunity_threshold",
     "overshoot",

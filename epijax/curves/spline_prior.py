@@ -128,7 +128,9 @@ class SplinePrior(CurvePrior):
             jnp.where(self._used(window), steps, stats.norm.logpdf(logs[2:])).sum()
             + stats.norm.logpdf(own["roughness"])
             + stats.norm.logpdf(own["memory"])
-            + stats.norm.logpdf(spacing * growth[0], self.first_growth * spacing, first_sd * spacing)
+            + stats.norm.logpdf(
+                spacing * growth[0], self.first_growth * spacing, first_sd * spacing
+            )
             + self._level_density(logs)
         )
 
@@ -139,7 +141,9 @@ class SplinePrior(CurvePrior):
     def shocks_of(self, own: Parameters, growth: Array, window: Window) -> Array:
         """For each coefficient, one of the numbers on which the density rests."""
         logs, reverting = own["coefficients"], self._walk(own, window)[1]
-        later = jnp.where(self._used(window), self._innovations(logs, growth, reverting, window), logs[2:])
+        later = jnp.where(
+            self._used(window), self._innovations(logs, growth, reverting, window), logs[2:]
+        )
         return jnp.concatenate([logs[2:3], growth[:1], later])
 
     def _level_density(self, logs: Array) -> Float[Array, ""]:

@@ -56,8 +56,7 @@ def requested(given: Covariates | None) -> dict[str, Covariate | None]:
 
 def _step(name: str, dates: str) -> Covariate:
     first, *rest = (
-        day_number(text, f"date of the covariate {quote(name)}")
-        for text in dates.split("..", 1)
+        day_number(text, f"date of the covariate {quote(name)}") for text in dates.split("..", 1)
     )
     if rest and rest[0] < first:
         raise InputError(f"The covariate {quote(name)} ends before it begins. Swap its dates.")

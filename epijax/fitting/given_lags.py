@@ -92,7 +92,7 @@ def intervals(given: Any, usual: Lag | None) -> tuple[Lag | None, dict[str, Lag]
     They come as one, as a mapping from their first dates, or as a list of [DATE=]DAYS. The `usual`
     holds before the first date.
     """
-    pairs = list(given.items()) if isinstance(given, Mapping) else []
+    pairs: list[Any] = list(given.items()) if isinstance(given, Mapping) else []
     listed = isinstance(given, list | tuple) and any(isinstance(x, str | Lag) for x in given)
     for one in given if listed else [] if pairs or given is None else [given]:
         match = isinstance(one, str) and _DATED.fullmatch(one.strip())

@@ -24,9 +24,22 @@ from epijax.observations.screened import padded_days
 from epijax.results.settings import Settings
 
 #: The keywords that only build a model, each with the value that says nothing.
-_BUILDING = {"curve": "auto", "regimes": 2} | dict.fromkeys(
-    ("components", "criterion", "preset", "disease", "lags", "generation_interval", "stay", "drift")
-) | {"outbreak": False, "offspring_dispersion": None}
+_BUILDING = (
+    {"curve": "auto", "regimes": 2}
+    | dict.fromkeys(
+        (
+            "components",
+            "criterion",
+            "preset",
+            "disease",
+            "lags",
+            "generation_interval",
+            "stay",
+            "drift",
+        )
+    )
+    | {"outbreak": False, "offspring_dispersion": None}
+)
 
 
 def settings_for(data: Counts | Sequence[str], **given: Any) -> Settings:

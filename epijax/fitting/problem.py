@@ -35,6 +35,9 @@ def seeded(seed: int, counts: np.ndarray, *stream: int) -> np.random.Generator:
 def screen_for(
     counts: RegionCounts, model: Model, settings: Settings, window: tuple[int, int] | None = None
 ) -> Screen:
+    def having(what: str) -> set[str]:
+        return {name for name, signal in model.signals.items() if attrgetter(what)(signal)}
+
     return Screen(
         settings.threshold,
         model.signals[model.main].noise.as_reported,
@@ -42,14 +45,13 @@ def screen_for(
         np.array(settings.exclude, "datetime64[D]").astype(int).reshape(-1, 2).tolist(),
         holidays_in(counts, settings.holidays),
         window,
-        *(
-            {name for name, signal in model.signals.items() if attrgetter(what)(signal)}
-            for what in ("noise.unit_free", "stay", "per")
-        ),
+        having("noise.unit_free"),
+        having("stay"),
+        having("per"),
         model.imports,
         model.covariates,
         model.outbreak,
-        model.generation_interval and partial(interval_on, model),
+        partial(interval_on, model) if model.generation_interval else None,
     )
 
 
@@ -83,7 +85,9 @@ class Problem:
 
     @property
     def supported(self) -> Bool[np.ndarray, " day"]:
-        return supported_days(self.observed, list(leads_of(self.model).values()), self.model.outbreak)
+        return supported_days(
+            self.observed, list(leads_of(self.model).values()), self.model.outbreak
+        )
 
     def rng(self, stage: str) -> np.random.Generator:
         """Each stage has its own, so that choosing a curve changes none of that curve's draws."""

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Bool, Float
 
+from epijax.compartments.levers import LEVER_DATES, Lever
 from epijax.compilation import filter_compiled
 from epijax.gradients.outcomes import Evaluated, Experiment
 from epijax.scenarios.many_draws.draws import Draws
@@ -75,6 +76,10 @@ def of_outcomes(draws: Draws, experiment: Experiment, substeps: int, to_fit: boo
         known = result.usable & (result.replayed | jnp.array([name != "delay" for name in inputs]))
         value = jnp.where(result.usable, result.outcomes, jnp.nan)
         slopes = jnp.where(known, slopes, jnp.nan)
+        if isinstance(experiment.scenario, Lever):
+            # The elasticity is in the days from the last date.
+            today = epidemic.ledger.first_date + epidemic.ledger.last
+            at -= today * jnp.array([name in LEVER_DATES for name in inputs])
         found = {"value": value, "derivative": slopes, "elasticity": elasticity(slopes, at, value)}
         return found | fitted, result.inaccurate
 

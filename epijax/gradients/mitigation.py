@@ -1,19 +1,26 @@
 """The best mitigation for each region of a fit, and what it achieves."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Array
 
 from epijax.compartments import CompartmentModel, Constant, Scenario, Temporary
+from epijax.compartments.base import as_arrays
+from epijax.compartments.levers import Action, Lever
+from epijax.compilation import filter_compiled
 from epijax.errors import InputError
-from epijax.gradients.optimiser import PLANNING_DRAWS, Limits, best_plan
+from epijax.gradients.optimiser import PLANNING_DRAWS, Levered, Limits, best_plan, cuts_in
 from epijax.results import Fit, RegionFit
 from epijax.scenarios.arguments import checked_quantiles, checked_scenario, require_whole
+from epijax.scenarios.feasible import feasible
 from epijax.scenarios.many_draws.bands import QUANTILES, Bands, over_regions
-from epijax.scenarios.many_draws.draws import chunks
+from epijax.scenarios.many_draws.draws import SUBSTEPS, Draws, chunks
 from epijax.scenarios.many_draws.vectorised import draw_estimates
-from epijax.scenarios.one_draw.inversion import ROUNDING
+from epijax.scenarios.one_draw.epidemic import Epidemic, Inverted
+from epijax.scenarios.one_draw.inversion import ROUNDING, Timing
 from epijax.scenarios.one_draw.ledger import first_date_of
 from epijax.scenarios.one_region import region_paths
 from epijax.scenarios.rates import model_of
@@ -25,7 +32,7 @@ _UNFINISHED = 0.02
 
 def mitigate(
     fit: Fit,
-    level: float = 2.0,
+    level: float | Lever = 2.0,
     model: CompartmentModel | None = None,
     *,
     budget: float | None = None,
@@ -41,23 +48,30 @@ def mitigate(
 ) -> xr.Dataset:
     """Each region's best cuts from β/γ = `level`, from its last date; see `plan_mitigation`.
 
+    If `level` is a lever, such as a `Cut`, the cuts come on top of what that leaves of each draw's
+    own transmission.
+
     For each `plan` ("none" and "best") there are the variables of `simulate`, and
     `total_deaths`, `peak_daily_deaths` and `peak_prevalence`. `deaths_averted` compares the two
     draw by draw. The coordinates `start` (days from the last date to the first cut),
-    `budget_used` and `chance_under_cap` describe the best plan.
+    `cuts`, `budget_used` and `chance_under_cap` describe the best plan.
     """
     model, levels = model_of(fit, model), checked_quantiles(quantiles)
     baseline = checked_scenario(level)
-    if not isinstance(baseline, Constant):
-        raise InputError(f"level must be one value of β/γ, not the scenario {baseline.label!r}.")
-    level = float(np.asarray(baseline.level))
-    limits = Limits(level, budget, floor, window, objective, cap, horizon, aftermath)
+    if not isinstance(baseline, Constant | Lever):
+        raise InputError(
+            f"level must be one value of β/γ or a lever, not the scenario {baseline.label!r}."
+        )
+    # Under a lever, each region has a level of its own.
+    usual = floor + 1 if isinstance(baseline, Lever) else float(np.asarray(baseline.level))
+    limits = Limits(usual, budget, floor, window, objective, cap, horizon, aftermath)
     require_whole("draws", draws, 10_000)
 
     def compute(region: RegionFit) -> tuple[xr.Dataset | None, list[str]]:
-        if needed := missing_inputs(region, model):
+        kept, reasons = feasible(region, model, [baseline], horizon + aftermath)
+        if needed := missing_inputs(region, model) or ([] if kept else reasons):
             return None, needed
-        plan = _plan(region, model, limits, min(draws, PLANNING_DRAWS))
+        plan, cuts = _plan(region, model, baseline, limits, min(draws, PLANNING_DRAWS))
         if plan is None:
             return None, [
                 "No draw is admissible on the last date.",
@@ -66,37 +80,61 @@ def mitigate(
         paths = region_paths(
             region,
             model,
-            [baseline, plan],
+            [baseline, _on_top(baseline, cuts, floor) if isinstance(baseline, Lever) else plan],
             (),
             horizon + aftermath,
             draws=draws,
             keep_draws=True,
         )
         both, counted = [one.paths for one in paths.scenarios], paths.subject.counted
-        result = _compare(both, plan, limits, sorted({*levels, 0.5}), counted)
+        result = _compare(both, plan, cuts, limits, sorted({*levels, 0.5}), counted)
         return result.sel(quantile=list(levels)), [
             *paths.notes,
             *_notes(result, limits, counted),
         ]
 
     given = {name: value for name, value in vars(limits).items() if value is not None}
+    given |= {"level": baseline.label} if isinstance(baseline, Lever) else {}
     return over_regions(fit, regions, compute, model=model.name, **given)
 
 
+def _on_top(lever: Lever, cuts: np.ndarray | None, floor: float) -> Action:
+    return as_arrays(replace(lever.action(), lowered=cuts, floor=floor))
+
+
+@filter_compiled
+def _inverted(draws: Draws, action: Action) -> tuple[Inverted, Array]:
+    """With each draw's Rt today if nobody were immune."""
+    last = draws.ledger.last
+    timing = Timing(last, last, last, 0.0, SUBSTEPS[1])
+
+    def one(epidemic: Epidemic) -> tuple[Inverted, Array]:
+        inverted = epidemic.invert(timing)
+        return inverted, epidemic.anchored(action, inverted, timing).level[last]  # type: ignore[union-attr]
+
+    return draws.map(one)
+
+
 def _plan(
-    region: RegionFit, model: CompartmentModel, limits: Limits, draws: int
-) -> Scenario | None:
-    """The best plan for the draws that are admissible on the last date."""
+    region: RegionFit, model: CompartmentModel, baseline: Scenario, limits: Limits, draws: int
+) -> tuple[Scenario | None, np.ndarray]:
+    """The best plan for the draws that are admissible on the last date, and its cuts by day."""
     chunk = next(chunks(region, model, draws))
     today = {name: x[chunk.draws.ledger.last] for name, x in draw_estimates(chunk.draws).items()}
     usable = np.all([today[name] >= ROUNDING.get(name, 0) for name in model.compartments], 0)
     if not usable.any():
-        return None
+        return None, np.zeros(0)
     # Repeating draws keeps the compiled shape.
     rows = np.resize(np.flatnonzero(usable), chunk.count)
     state = {name: today[name][rows] for name in model.compartments}
     date = first_date_of(region) + len(region.dates) - 1
-    return best_plan(model, chunk.draws.take(rows).rates, state, limits, date)
+    taken, levered = chunk.draws.take(rows), None
+    if isinstance(baseline, Lever):
+        inverted, levels = _inverted(taken, action := _on_top(baseline, None, limits.floor))
+        levered = Levered(taken, inverted, action)
+        limits = replace(limits, level=max(float(np.median(levels)), limits.floor + 1e-6))
+    plan = best_plan(model, taken.rates, state, limits, date, levered)
+    return plan, cuts_in(plan, limits.level, limits.horizon + limits.aftermath + 1)
 
 
 def cutting_days(cuts: np.ndarray) -> np.ndarray:
@@ -105,7 +143,12 @@ def cutting_days(cuts: np.ndarray) -> np.ndarray:
 
 
 def _compare(
-    paths: list[xr.Dataset], plan: Scenario, limits: Limits, levels: list[float], counted: str
+    paths: list[xr.Dataset],
+    plan: Scenario,
+    cuts: np.ndarray,
+    limits: Limits,
+    levels: list[float],
+    counted: str,
 ) -> xr.Dataset:
     drawn = {str(name): np.stack([one[name].values for one in paths]) for name in paths[0]}
     daily, running = drawn[f"daily_{counted}"], drawn.get(f"cumulative_{counted}")
@@ -120,17 +163,17 @@ def _compare(
     bands.add({**drawn, **outcomes, "deaths_averted": total[0] - total[1]})
     dims = {**{name: ["plan"] for name in outcomes}, "deaths_averted": []}
     result = bands.dataset(dims, plan=["none", "best"], date=paths[0].date.values)
-    if isinstance(plan, Temporary):
-        start, spent = plan.start, plan.length * (plan.level - plan.during)
-    else:
-        cuts = limits.level - plan.values  # type: ignore[attr-defined]
-        begun = np.flatnonzero(cutting_days(cuts))
-        start, spent = begun[0] if len(begun) else np.nan, cuts.sum()
+    begun = np.flatnonzero(cutting_days(cuts))
+    start = plan.start if isinstance(plan, Temporary) else begun[0] if len(begun) else np.nan
     peaks = outcomes["peak_prevalence"][1]
     # The plan meets the cap to within the optimiser's last steps.
     under = np.sum(peaks <= 1.001 * (limits.cap or 1)) / max(np.isfinite(peaks).sum(), 1)
     return result.assign_coords(
-        today=paths[0].date.values[0], start=float(start), budget_used=spent, chance_under_cap=under
+        today=paths[0].date.values[0],
+        start=float(start),
+        budget_used=cuts.sum(),
+        chance_under_cap=under,
+        cuts=("date", cuts),
     )
 
 

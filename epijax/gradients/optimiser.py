@@ -1,7 +1,7 @@
 """The best use of a budget of mitigation, by projected gradient descent through the solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import equinox as eqx
@@ -10,13 +10,25 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from epijax.compartments import CompartmentModel, Constant, DailyPath, Scenario, Temporary, solve
+from epijax.compartments import (
+    CompartmentModel,
+    Constant,
+    DailyPath,
+    Scenario,
+    Temporary,
+    Trajectory,
+    solve,
+)
 from epijax.compartments.base import State, as_arrays, is_distribution, require, with_fields
 from epijax.compartments.dated import on_date
+from epijax.compartments.levers import Action
 from epijax.compilation import filter_compiled, filter_compiled_loop
 from epijax.errors import InputError
+from epijax.parts import library
 from epijax.scenarios.arguments import checked_model, require_whole
-from epijax.scenarios.many_draws.draws import placeholder, rates_per_draw, refined
+from epijax.scenarios.many_draws.draws import Draws, placeholder, rates_per_draw, refined
+from epijax.scenarios.one_draw.epidemic import Epidemic, Inverted
+from epijax.scenarios.one_draw.inversion import Timing
 
 OBJECTIVES = ("deaths", "peak", "peak_deaths")
 PLANNING_DRAWS = 100
@@ -97,8 +109,9 @@ def best_plan(
     state: dict[str, Float[Any, " draw"]],
     limits: Limits,
     first_date: float = 0,
+    levered: "Levered | None" = None,
 ) -> Scenario:
-    """`plan_mitigation` for draws of the rates and the state."""
+    """`plan_mitigation` for draws of the rates and the state; or for cuts on top of a lever."""
     problem = _Problem(
         placeholder(model),
         rates,
@@ -108,6 +121,7 @@ def best_plan(
         None if limits.cap is None else np.asarray(float(limits.cap)),
         limits.objective,
         limits.horizon + limits.aftermath,
+        levered,
     )
     substeps = refined(lambda substeps: (substeps, float(_failing(problem, substeps))))
     if _failing(problem, substeps) > 0.01:
@@ -122,6 +136,37 @@ def best_plan(
     return Temporary(limits.level, during, round(float(start), 2), limits.window)
 
 
+def cuts_in(plan: Scenario, level: ArrayLike, days: int) -> Float[Any, " day"]:
+    """By day, how far a plan is below the level. For NumPy's numbers or JAX's."""
+    xp, day = library(plan, level), np.arange(days)
+    if isinstance(plan, Temporary):
+        begun, ended = (xp.clip(day + 1 - x, 0, 1) for x in (plan.start, plan.start + plan.length))
+        return (level - plan.during) * (begun - ended)
+    if isinstance(plan, DailyPath):
+        return xp.pad(level - plan.values, (0, days - np.size(plan.values)))
+    return xp.zeros(days)
+
+
+class Levered(eqx.Module):
+    """A fit's draws under a lever."""
+
+    draws: Draws
+    inverted: Inverted
+    action: Action
+
+    def paths(self, cuts: Float[Array, " day"], substeps: int) -> Trajectory:
+        last = self.draws.ledger.last
+        timing = Timing(last, last, last + len(cuts) - 1, 0.0, substeps)
+
+        def one(epidemic: Epidemic, inverted: Inverted) -> Trajectory:
+            course = epidemic.anchored(replace(self.action, lowered=cuts), inverted, timing)
+            found = epidemic.later(inverted.estimates, inverted.scale, course, len(cuts), timing)
+            daily = found.variables[f"daily_{epidemic.subject.counted}"]
+            return Trajectory(found.variables, daily, daily, daily, daily, found.ok)  # type: ignore[call-arg]
+
+        return jax.tree.map(jnp.transpose, self.draws.map(one, self.inverted))
+
+
 class _Problem(eqx.Module):
     model: CompartmentModel
     rates: dict[str, Float[ArrayLike, " draw"]]
@@ -131,9 +176,14 @@ class _Problem(eqx.Module):
     cap: Float[ArrayLike, ""] | None
     objective: str = eqx.field(static=True)
     days: int = eqx.field(static=True)
+    levered: "Levered | None"
 
     def paths(self, scenario: Scenario, cuts: Float[Array, " day"], substeps: int) -> Any:
         times, added = np.arange(self.days + 1.0), jnp.pad(-cuts, (0, self.days + 1 - len(cuts)))
+        if self.levered is not None:
+            return self.levered.paths(
+                cuts_in(scenario, self.level, self.days + 1) - added, substeps
+            )
 
         def one(rates: dict[str, Array], state: State) -> Any:
             model = on_date(with_fields(self.model, rates), self.first_date)

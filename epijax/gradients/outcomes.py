@@ -11,11 +11,12 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compartments.base import State, scalar_fields, with_fields
+from epijax.compartments.levers import Lever
 from epijax.errors import InputError
 from epijax.results import Fit
 from epijax.scenarios.one_draw.epidemic import Epidemic, Inverted, Stretch
-from epijax.scenarios.one_draw.inversion import Timing, anchor, join
-from epijax.scenarios.subject import Subject
+from epijax.scenarios.one_draw.inversion import Timing, join
+from epijax.scenarios.subject import Subject, missing_inputs
 
 #: One number from the variables of estimates.csv, each from the first date to the horizon.
 #: `paths["day"]` counts from the last fitted date, which is day 0, and `paths["informed"]` is true
@@ -54,10 +55,12 @@ OUTCOMES: dict[str, Outcome] = {
 }
 
 
-def usual_outcomes(fit: Fit) -> list[str]:
-    """Those of `OUTCOMES` that the fit has: a stock has no total."""
-    totalled = all(Subject.of(fit[name]).has_total for name in fit.fitted[:1])
-    return [name for name in OUTCOMES if totalled or name != "total_deaths"]
+def usual_outcomes(fit: Fit, scenario: Any = None, model: Any = None) -> list[str]:
+    """Those of `OUTCOMES` that the fit has: a stock has no total, and a lever may have no scale."""
+    lacking = ["total_deaths"] * any(not Subject.of(fit[name]).has_total for name in fit.fitted[:1])
+    if isinstance(scenario, Lever) and any(missing_inputs(fit[name], model) for name in fit.fitted):
+        lacking += ["peak_prevalence", "susceptible_today"]
+    return [name for name in OUTCOMES if name not in lacking]
 
 
 def named_outcomes(outcomes: Outcomes) -> dict[str, Outcome]:
@@ -125,7 +128,8 @@ class Experiment(eqx.Module):
         """Every number that can be varied, by name."""
         own = scalar_fields(self.scenario)
         named = {_input_name(field, model): value for field, value in own.items()}
-        scale = {} if {"level", "scale"} & own.keys() else {"scale": 1.0}
+        has_one = {"level", "scale"} & own.keys() or isinstance(self.scenario, Lever)
+        scale = {} if has_one else {"scale": 1.0}
         return {**model.parameters, **named, **scale, "delay": self.delay}
 
     def configured(
@@ -159,19 +163,19 @@ class Experiment(eqx.Module):
         inverted = epidemic.invert(timing)
         before = _before(epidemic, inverted, timing, added[:padded])
         later = jnp.take(added, timing.handover + jnp.arange(self.days_ahead), mode="clip")
-        ahead = anchor(scenario, inverted.path, epidemic.dated, timing)
+        ahead = epidemic.anchored(scenario, inverted, timing)
         after = epidemic.later(before, inverted.scale, ahead, self.days_ahead, timing, later)
         joined = join(before.variables, after.variables, timing.until, days)
         index = jnp.minimum(jnp.arange(self.exact_days or days), timing.end)
-        paths = {
-            name: joined[own][index] for name, own in epidemic.subject.variables(model).items()
-        }
+        names = epidemic.subject.variables(model if epidemic.ledger.scaled else None)
+        paths = {name: joined[own][index] for name, own in names.items()}
         paths |= {"day": index - last, "simulated": (index >= last) | (delay != 0)}
         paths["informed"] = index <= epidemic.ledger.informed
         values = [jnp.asarray(outcome(paths), dtype=float) for outcome in self.outcomes]
         if shapes := [value.shape for value in values if value.ndim]:
             raise InputError(f"An outcome must be one number, not an array of shape {shapes[0]}.")
-        accurate = inverted.past.accurate
+        renewed = isinstance(scenario, Lever) and not epidemic.ledger.scaled
+        accurate = inverted.past.accurate | renewed
         usable = after.ok & (before.ok | (delay == 0)) & accurate
         inaccurate = (inverted.path.ok & ~(before.ok & after.ok)) | jnp.logical_not(accurate)
         return Evaluated(jnp.stack(values), usable, before.ok, inaccurate)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import jax
@@ -9,8 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epijax.checks import day_number
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compartments.base import concrete
+from epijax.compartments.levers import LEVER_DATES, Lever
 from epijax.errors import InputError
 from epijax.gradients import derivatives
 from epijax.gradients.fit_inputs import TIMING, FitInputs
@@ -55,7 +58,8 @@ def sensitivity(
     `through_fit` adds how a new fit would change each outcome's posterior mean, for each report
     and for each lag and prior's scale, with Monte Carlo errors.
     """
-    model, outcomes = model_of(fit, model), outcomes or usual_outcomes(fit)
+    model = model_of(fit, model)
+    outcomes = outcomes or usual_outcomes(fit, scenario, model)
     study = Study(scenario, model, outcomes, horizon, delay, draws, keep_draws, quantiles)
 
     def compute(region: RegionFit) -> Result:
@@ -139,7 +143,8 @@ def sweep(
     `grid` maps any of the parameters of `sensitivity` to its values, and each is a dimension.
     Other lags or another generation interval need a new fit.
     """
-    model, outcomes = model_of(fit, model), outcomes or usual_outcomes(fit)
+    model = model_of(fit, model)
+    outcomes = outcomes or usual_outcomes(fit, scenario, model)
     study = Study(scenario, model, outcomes, horizon, delay, draws, keep_draws, quantiles)
     axes = checked_grid(grid, study.experiment.scenario, study.model)
     study.delays = list(axes.get("delay", study.delays))
@@ -170,6 +175,8 @@ def checked_grid(
     experiment, axes = Experiment(scenario, 0.0, 0, (), 0, None), {}
     inputs = experiment.inputs(model)
     for name, values in grid.items():
+        if name in inputs and name in LEVER_DATES and isinstance(scenario, Lever):
+            values = [x if isinstance(x, Real) else day_number(x, name) for x in values]
         if name not in inputs:
             refit = " That needs a new fit." * (name in TIMING)
             raise InputError(f"The grid can vary {', '.join(inputs)}, but not {name!r}.{refit}")

@@ -8,10 +8,12 @@ import xarray as xr
 
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compartments.base import as_arrays
+from epijax.compartments.levers import Lever
 from epijax.gradients import derivatives
 from epijax.gradients.outcomes import OUTCOMES, Experiment, Outcomes, Taken, named_outcomes
 from epijax.results import RegionFit
 from epijax.scenarios import arguments
+from epijax.scenarios.feasible import feasible
 from epijax.scenarios.many_draws import draws as drawing
 from epijax.scenarios.many_draws.bands import Bands, Result, left_out, worth_a_note
 from epijax.scenarios.model_notes import model_notes
@@ -39,7 +41,7 @@ class Study:
     ) -> None:
         arguments.require_whole("horizon", horizon)
         scenario, delay = arguments.checked_scenario(scenario), arguments.checked_delay(delay)
-        self.model, self.outcomes = model, named_outcomes(outcomes)
+        self.scenario, self.model, self.outcomes = scenario, model, named_outcomes(outcomes)
         self.horizon, self.delays, self.draws, self.keep_draws = horizon, [delay], draws, keep_draws
         self.quantiles = arguments.checked_quantiles(quantiles)
         days, functions = (np.asarray(delay), np.asarray(horizon)), (*self.outcomes.values(),)
@@ -50,8 +52,12 @@ class Study:
         """What must be given first. Today's Rt alone needs no population and no scale."""
         if [*self.outcomes.values()] == [OUTCOMES["rt_today"]] and not any(self.delays):
             return []
-        needed = missing_inputs(region, self.model)
-        return needed + ["For Rt alone, with no delay, ask for --outcome rt_today."] * bool(needed)
+        kept, notes = feasible(region, self.model, [self.scenario], self.horizon)
+        missing = missing_inputs(region, self.model)
+        if kept and not (missing and any(self.delays)):
+            return []
+        needed = missing if kept else notes
+        return needed + ["For Rt alone, with no delay, ask for --outcome rt_today."] * bool(missing)
 
     def padded_days(self, region: RegionFit) -> int:
         return drawing.padded_past(region, self._latest)
@@ -82,6 +88,8 @@ class Study:
             seen, lost = seen + missing.shape[1], lost + int(missing.all(axis=0).sum())
             partly += int(missing.any(axis=0).sum())
         notes = model_notes(self.model, region)
+        if isinstance(self.scenario, Lever):
+            notes += feasible(region, self.model, [self.scenario], self.horizon)[1]
         notes += mismatch_notes(self.model, region.generation_interval)
         notes += [left_out("the outcomes", lost, seen)] * worth_a_note(lost, seen)
         notes += [left_out(some, partly, seen)] * (partly > lost and worth_a_note(partly, seen))

@@ -16,7 +16,10 @@ def by_date(given: Any) -> tuple[Lag | None, dict[int, Lag]]:
     A mapping has each one's first date. The earliest holds before its own date too.
     """
     dated = given if isinstance(given, Mapping) else {} if given is None else {None: given}
-    starts = {day_number(date, "date of a generation interval") if date else -(10**9): date for date in dated}
+    starts = {
+        day_number(date, "date of a generation interval") if date else -(10**9): date
+        for date in dated
+    }
     if len(starts) < len(dated):
         raise InputError("Two generation intervals begin on one date. Keep one.")
     days = sorted(starts)

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from epijax.curves import Curve, Spline
 from epijax.curves.base import Shifted
 from epijax.model.drift import Corrected, StoredDrift
+from epijax.model.transmission import on_day_of
 from epijax.parts import Parameters
 
 if TYPE_CHECKING:
@@ -84,6 +85,15 @@ class InCommon:
         if not others and f"{main}.wander" not in self.posterior.parts:
             return None
         return self._share(self.whole[main] - self.shares.common(self.logs), as_given)
+
+    def raised(self) -> Float[Array, " day"] | None:
+        """The factor that one-off events put on the infections."""
+        if not (events := self.posterior.parts.get("events")):
+            return None
+        day = jnp.arange(self.posterior.observations.days) + (
+            0 if self.extra is None else self.extra
+        )
+        return jnp.exp(on_day_of(events.logs(self._own("events")), day))
 
     def _share(self, coefficients: Any, as_given: bool) -> Float[Array, " day"]:
         return self._by_day(Spline(coefficients, self.spacing), as_given)

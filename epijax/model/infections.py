@@ -19,6 +19,25 @@ _FINE_SPACING, _FINE_DAYS = 5, 448
 # In an outbreak the scales are those of log Rt over this many days, whatever the disease.
 _DAYS_PER_LOG = 5.0
 _EFFECT_SD, _OFFSPRING_DISPERSION = 0.5, 0.5
+# Of the step in an outbreak's log Rt between its first two coefficients, which precede day 0.
+_BEFORE_SD = 0.1
+
+
+class _Usual(float):
+    """A default, which covariates change."""
+
+    with_covariates: float
+
+
+def _usual(plain: float, with_covariates: float, rule: str = "0 or more") -> Any:
+    default, as_array = _Usual(plain), scale(plain).metadata["converter"]
+    default.with_covariates = with_covariates
+    return eqx.field(
+        default=default,
+        converter=lambda value: value if value is default else as_array(value),
+        kw_only=True,
+        metadata={"rule": rule},
+    )
 
 
 def _names(given: str | Iterable[str]) -> tuple[str, ...]:
@@ -33,9 +52,18 @@ class Infections(SplinePrior):
     """
 
     spacing: int | None = eqx.field(static=True, default=None)  # type: ignore[assignment]
-    least_shock: Scale = scale(0.0035, "0 or more")
-    shock: Scale = scale(0.0035)
-    shock_sd: Scale = scale(0.6, "0 or more")
+    #: Covariates explain the sharpest turns, the first included. So with them the rest of Rt starts
+    #: at their baseline, and may be calm.
+    least_shock: Scale = _usual(0.0035, 0.001)
+    shock: Scale = _usual(0.0035, 0.0015, "above 0")
+    shock_sd: Scale = _usual(0.6, 1.0)
+    early_shocks: Scale = _usual(6.0, 0.0)
+    first_growth: Scale = _usual(0.05, 0.0, "that is finite")
+    first_growth_sd: Scale = _usual(0.2, 0.0)
+    first_shocks: Scale = _usual(0.0, 3.0)
+    #: A narrow prior on the first day's level would take growth off the first weeks, and so off
+    #: the effects.
+    level_sd: Scale = _usual(3.0, 15.0, "above 0")
     memory: Scale = scale(30.0)
     momentum: Scale = scale(0.0, "between -1 and 1")
     surge: Scale = scale(0.03)
@@ -56,6 +84,9 @@ class Infections(SplinePrior):
     def __post_init__(self) -> None:
         if not all(isinstance(x, str) for x in (*self.covariates, self.imports or "")):
             raise InputError("Covariates and imports are given by the names of their columns.")
+        for name, value in [*vars(self).items()]:
+            if isinstance(value, _Usual):
+                setattr(self, name, np.float64(value.with_covariates if self.covariates else value))
         if self.covariates and self.effect_sd is None:
             self.effect_sd = np.float64(_EFFECT_SD)
         if self.outbreak and self.offspring_dispersion is None:
@@ -80,7 +111,7 @@ class Infections(SplinePrior):
     def _level_density(self, logs: Array) -> Float[Array, ""]:
         if not self.outbreak:
             return super()._level_density(logs)
-        return stats.norm.logpdf(logs[0], logs[1], self.level_sd / 30)  # type: ignore[operator]
+        return stats.norm.logpdf(logs[0], logs[1], _BEFORE_SD)
 
     def sample(self, window: Window, *, key: PRNGKeyArray) -> Float[Array, " size"]:
         if not self.outbreak:
@@ -90,7 +121,10 @@ class Infections(SplinePrior):
         logs = own["coefficients"]
         rt = jnp.diff(logs) / self.knot_days(window) * _DAYS_PER_LOG
         rt = jnp.where(jnp.append(True, self._used(window)), rt, logs[1:])
-        return vector(own | {"coefficients": jnp.append(rt[0] + logs[2] / 30, rt)}, shapes)
+        return vector(
+            own | {"coefficients": jnp.append(rt[0] + _BEFORE_SD * logs[2] / self.level_sd, rt)},
+            shapes,
+        )
 
     def starts(
         self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator

@@ -4,7 +4,6 @@ import re
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -32,7 +31,7 @@ from epijax.model.posterior import OWN_PARTS, Posterior
 from epijax.model.signal import Signal, require_kind
 from epijax.model.sources import renewal_parts
 from epijax.noise import CountNoisePrior, LogNormalPrior, NegativeBinomialPrior, Reports
-from epijax.parts import Parameters, Part, Scale, library, traced
+from epijax.parts import RULES, Parameters, Part, Scale, library, traced
 
 Given = Observations | Mapping[str, Float[ArrayLike, " day"]]
 
@@ -118,8 +117,8 @@ class Model(eqx.Module):
     ) -> tuple[Draw, dict[str, Float[Array, " day"]]]:
         """A draw from the prior, and each signal's daily reports under it, from a Monday.
 
-        `level` is the usual daily count, about which the priors are set. The `columns`, which
-        are denominators, imports and covariates, are 1 by default, and come back beside the reports.
+        `level` is the usual daily count, about which the priors are set. The `columns` of
+        denominators, imports and covariates are 1 by default, and come back beside the reports.
         """
         if self.outbreak:
             raise InputError(
@@ -314,9 +313,9 @@ def by_day(model: Model, arrays: Mapping[str, Any]) -> Observations:
             reports[name] = replace(one, withheld=limit, unit_free=True)
     columns = {name: jnp.asarray(arrays[name], float) for name in model.columns}
     for name in model.columns:
-        rule, least = ("0 or more", -1e-9) if name == model.imports else ("above 0", 0)
-        rule, least = ("a number", -np.inf) if name in model.covariates else (rule, least)
-        require(f"Each value of {name}", arrays[name], rule, partial(np.less, least))
+        rule = "0 or more" if name == model.imports else "above 0"
+        rule = "that is finite" if name in model.covariates else rule
+        require(f"Each value of {name}", arrays[name], f"a number {rule}", RULES[rule])
     window = replace(found.window, level=events_a_day(model, reports, model.main))
     opening, before = ({name: x[name] for name in reports} for x in (found.opening, found.before))
     return Observations(reports, window, found.first_date, opening, before, None, columns)

@@ -31,7 +31,7 @@ class Observations(eqx.Module):
     columns: dict[str, Float[ArrayLike, " day"]] = eqx.field(default_factory=dict)
     #: How much the main signal's daily counts seem to wander, in logs over four weeks.
     wander: Float[ArrayLike, ""] | None = None
-    #: Each one-off event's cases and their offspring, over the other infections.
+    #: What each one-off event's cases lead to, over the other infections.
     events: Float[ArrayLike, "event day"] | None = None
 
     @property

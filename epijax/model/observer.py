@@ -38,15 +38,19 @@ class Observer(eqx.Module):
     columns: Columns = eqx.field(default_factory=dict)
     #: Whether the `shares` go by date of infection, and not by date of the event.
     by_infection: bool = eqx.field(static=True, default=False)
-    #: By date of infection, the factor by which one-off events raise the curve.
+    #: By date of infection, the factor by which one-off events have raised the curve.
     raised: Float[ArrayLike, " day"] | None = None
     sources: Sources | None = None
 
     @property
+    def known(self) -> bool:
+        """Whether every case is known, as in an outbreak."""
+        return self.sources is not None and self.sources.known
+
+    @property
     def changed(self) -> set[str]:
         """The signals that are not the curve itself."""
-        known = self.sources is not None and self.sources.known
-        drifting = self.shares if known or jax.tree.leaves((self.caught, self.raised)) else ()
+        drifting = self.shares if self.known or self.caught is not None else ()
         return {*self.lags, *self.steps, *self.per, *self.stays, *drifting}
 
     @property
@@ -70,10 +74,10 @@ class Observer(eqx.Module):
                 return jnp.asarray(values)[: len(day)]
             return jnp.take(values, day, mode="clip")
 
-        for factor in jax.tree.leaves((self.caught, self.raised)):
-            daily = daily * on_days(factor)
-        if self.sources is not None and self.sources.known:
-            daily = daily + on_days(self.sources.introduced)  # type: ignore[arg-type]
+        if self.caught is not None:
+            daily = daily * on_days(self.caught)
+        if self.known:
+            daily = daily + on_days(self.sources.introduced)  # type: ignore[arg-type, union-attr]
         for name, share in self.shares.items():
             values = daily * on_days(share) if self.by_infection else jnp.asarray(daily)
             values = convolve(values, self.lags[name]) if name in self.lags else values
@@ -94,15 +98,17 @@ class Observer(eqx.Module):
     def steady(self) -> "Observer":
         """With every share and denominator at 1."""
         shares = {name: jnp.ones(1) for name in self.shares}
-        return replace(self, shares=shares, caught=None, per={}, raised=None)
+        return replace(self, shares=shares, caught=None, per={})
 
     def rt(
         self, daily: Float[Array, " day"], start: Int[ArrayLike, ""] = 0
     ) -> Float[Array, " day"]:
         """By the renewal equation, on days from `start`. It needs a generation interval."""
+        day = start + jnp.arange(len(daily))
+        if self.raised is not None:
+            daily = daily / jnp.take(self.raised, day, mode="clip")
         if (sources := self.sources) is None:
             return renewal_rt(daily, self.interval)
-        day = start + jnp.arange(len(daily))
         pressure = jnp.take(sources.pressure, day, mode="clip")
         if not sources.known:
             intervals = *sources.earlier, self.interval

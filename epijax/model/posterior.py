@@ -166,10 +166,14 @@ class Posterior(eqx.Module):
 
         def shocks(coefficients: Array) -> Array:
             moved = drawn | {CURVE: coefficients}
-            return prior.shocks_of(self.own("curve", moved), self._smooth_growth(moved), self.window)
+            return prior.shocks_of(
+                self.own("curve", moved), self._smooth_growth(moved), self.window
+            )
 
         plain = jnp.diff(drawn[CURVE]) / prior.knot_days(self.window)
-        return drawn | {CURVE: solved(shocks, prior.shocks_of(own, plain, self.window), drawn[CURVE])}
+        return drawn | {
+            CURVE: solved(shocks, prior.shocks_of(own, plain, self.window), drawn[CURVE])
+        }
 
     def _smooth_growth(self, parameters: Parameters) -> Float[Array, " growth"]:
         implied, curve = self.parts["renewal"], self.curve(parameters)
@@ -189,11 +193,12 @@ class Posterior(eqx.Module):
         return self._covariates("sizes", parameters) * np.e ** stretch[..., None]
 
     def renewed(self, curve: Curve, parameters: Parameters) -> Curve:
-        """With the jumps that covariates give it; or, in an outbreak, times the pressure."""
-        if (part := self.parts.get("renewal")) is None:
-            return curve
-        wanted = "log_rt" if isinstance(part, Known) else "sizes"
-        return part.curve(curve, self._covariates(wanted, parameters))
+        """With what covariates and events do to it; or, in an outbreak, times the pressure."""
+        if part := self.parts.get("renewal"):
+            wanted = "log_rt" if isinstance(part, Known) else "sizes"
+            curve = part.curve(curve, self._covariates(wanted, parameters))
+        events = self.parts.get("events")
+        return events.curve(curve, self.own("events", parameters)) if events else curve
 
     def _vector(self, label: str, parameters: Parameters) -> Float[Array, " size"]:
         return vector(self.own(label, parameters), self.parts[label]._shapes(self.window))
@@ -226,7 +231,7 @@ class Posterior(eqx.Module):
         def stays(word: str) -> dict[str, Array]:
             return {s: chances(f"{s}.{word}") for s in self.signals if f"{s}.{word}" in self.parts}
 
-        events, sources = self.parts.get("events"), self.parts.get("sources")
+        sources = self.parts.get("sources")
         if covariates := self.parts.get("covariates"):
             shifts = self.effects(parameters)[:, None] * covariates.values
             sources = replace(sources, shifts=shifts)  # type: ignore[type-var]
@@ -242,7 +247,7 @@ class Posterior(eqx.Module):
             stays("beds"),
             self.observations.columns if steps else {},
             not common.from_main,
-            events and events.factor(self.own("events", parameters)),
+            common.raised(),
             sources,
         )
 

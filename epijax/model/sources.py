@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING, Any
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import ArrayLike, Float, Int
 
+from epijax.curves import Curve
 from epijax.model.delay import Delay
 from epijax.model.infections import Infections
 from epijax.model.observations import Observations
 from epijax.model.outbreak import LEAST_PRESSURE, Known, cases_by_day, introduced
-from epijax.model.transmission import Effects, Implied
+from epijax.model.transmission import Effects, Implied, Jumping
 from epijax.parts import Parameters, Part, Scale, Shapes, Window, library, scale
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class Sources(Part):
 
 
 class Events(Part):
-    """The factor by which gatherings and their chains raise the curve, which is not part of Rt."""
+    """The chains that follow from gatherings. They raise the curve, and are no part of Rt."""
 
     #: Beside the curve, if each event's cases infect as others do.
     chains: Float[ArrayLike, "event day"]
@@ -59,11 +59,14 @@ class Events(Part):
     def parameter_shapes(self, window: Window) -> Shapes:
         return {"sizes": np.shape(self.chains)[:1]}
 
-    def factor(self, parameters: Parameters) -> Float[Array, " day"]:
-        first, *others = 1 + jnp.exp(self.sd * parameters["sizes"])[:, None] * self.chains
-        for other in others:
-            first *= other
-        return first
+    def logs(self, parameters: Parameters) -> Float[Any, "*draw day"]:
+        """For NumPy's arrays with leading axes of draws too."""
+        xp = library(self, parameters)
+        return xp.log(1 + xp.exp(self.sd * parameters["sizes"])[..., None] * self.chains).sum(-2)
+
+    def curve(self, curve: Curve, parameters: Parameters) -> Curve:
+        logs = self.logs(parameters)
+        return Jumping(curve, logs, library(logs).gradient(logs, axis=-1))
 
 
 def renewal_parts(model: "Model", seen: Observations) -> dict[str, Part]:
@@ -72,10 +75,9 @@ def renewal_parts(model: "Model", seen: Observations) -> dict[str, Part]:
     prior = model.curve if isinstance(model.curve, Infections) else Infections()
     if not (prior.renews or model.earlier_intervals):
         return parts
-    xp, interval = library(model, seen), model.generation_interval
-    *earlier, last = (
-        Delay.of(lag).probabilities for lag in (*model.earlier_intervals.values(), interval)  # type: ignore[arg-type]
-    )
+    xp, lags = library(model, seen), [*model.earlier_intervals.values()]
+    interval: Any = model.generation_interval
+    *earlier, last = (Delay.of(lag).probabilities for lag in (*lags, interval))
     until = tuple(date - seen.first_date for date in model.earlier_intervals)
     sources = Sources(np.zeros(1), None, tuple(earlier), until)
     tables = sources.tables(last)
@@ -97,7 +99,7 @@ def renewal_parts(model: "Model", seen: Observations) -> dict[str, Part]:
     if prior.outbreak:
         first = xp.append(introduced(local, pressure[: seen.days], reports), 0)
         pressure = pressure + LEAST_PRESSURE
-        parts["renewal"] = Known(pressure[: seen.days], interval.mean, interval.sd)  # type: ignore[union-attr]
+        parts["renewal"] = Known(pressure[: seen.days], interval.mean, interval.sd)
     elif prior is model.curve and prior.centre is None:
         parts["renewal"] = Implied.of(model, seen, intervals, pressure)
     return parts | {"sources": Sources(pressure, first, sources.earlier, until)}

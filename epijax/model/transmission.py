@@ -109,7 +109,9 @@ class Implied(Part):
         slopes = xp.array(changes).reshape(-1, len(centres))
         back = knots[:, None] - np.arange(-reach, seen.days)
         rows, within = np.clip(back, 0, reach - 1), (back >= 0) & (back < reach)
-        extended = np.vstack([basis[0] + np.outer(np.arange(-reach, 0), basis[1] - basis[0]), basis])
+        extended = np.vstack(
+            [basis[0] + np.outer(np.arange(-reach, 0), basis[1] - basis[0]), basis]
+        )
         covariates = forcing * (np.arange(len(causes)) < len(prior.covariates))[:, None]
         return cls(
             smooth,
@@ -141,7 +143,10 @@ class Implied(Part):
 
         So the prior keeps one term for each coefficient, without which its roughness collapses.
         """
-        sizes, daily = self._sizes(spline, effects), self.curve(spline, effects).daily(window.padded_days)
+        sizes, daily = (
+            self._sizes(spline, effects),
+            self.curve(spline, effects).daily(window.padded_days),
+        )
         smooth = spline.coefficients - sizes @ self.coefficients
         days = jnp.concatenate([preceding(daily, np.shape(self.weights)[1] - len(daily)), daily])
         pressure = jnp.log(self.weights @ days + self.imported + 1e-30)

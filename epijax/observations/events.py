@@ -31,16 +31,18 @@ class Event(NamedTuple):
     growth: float
     local: float
 
-    def chain(self, interval: Floats, days: NDArray[np.int64], own: bool = True) -> Floats:
-        """On a run of days, its offspring over the other cases. With `own`, its own cases too."""
+    def chain(self, interval: Floats, days: NDArray[np.int64]) -> Floats:
+        """On these days, all that its cases lead to, over the other cases."""
         weights = interval * np.exp(-self.growth * np.arange(len(interval)))
         length = max(days[-1] - self.day + 1, len(self.ratios))
         cases = np.pad(self.ratios, (0, length - len(self.ratios)))
         found = renewed(cases[None], np.tile(self.local * weights / weights.sum(), (length, 1)))[0]
-        return np.where(days < self.day, 0, (found - cases * (not own))[np.maximum(days - self.day, 0)])
+        return np.where(days < self.day, 0, (found - cases)[np.maximum(days - self.day, 0)])
 
 
-def events_in(spans: list[Span], interval: Callable[[int], Floats], imported: dict[int, float]) -> list[Event]:
+def events_in(
+    spans: list[Span], interval: Callable[[int], Floats], imported: dict[int, float]
+) -> list[Event]:
     """Among daily reports, given each day's generation interval and imports."""
     daily = [span for span in spans if span.days == 1 and span.total >= 0 and not span.incomplete]
     if len(daily) < _FEWEST_BEFORE + 1 + _FEWEST_AFTER:
@@ -79,7 +81,9 @@ def _event(
             continue
         event, both = Event(first, (ratios - 1).tolist(), trend.slope, float(local)), before | after
         chains = 1 + event.chain(interval, day[both])
-        without, found = (line_through(time[both], count[both], exposure[both] * x) for x in (1, chains))
+        without, found = (
+            line_through(time[both], count[both], exposure[both] * x) for x in (1, chains)
+        )
         gain = (without.deviance - found.deviance) / max(trend.dispersion, found.dispersion)
         if gain > _LEAST_GAIN and found.dispersion < least:
             best, least = event, found.dispersion

@@ -16,7 +16,9 @@ def evidence(one: Screened) -> NDArray[np.float64]:
     return np.where(one.count > 0, _MEASUREMENT, 0) if one.unit_free else np.maximum(one.middle, 0)
 
 
-def supported_days(observed: list[Screened], leads: list[int], known: bool = False) -> NDArray[np.bool_]:
+def supported_days(
+    observed: list[Screened], leads: list[int], known: bool = False
+) -> NDArray[np.bool_]:
     """Whether enough was reported within a fortnight of each day, and its lag, to support an Rt.
 
     Cases that are all `known` support it throughout, as their zeros are evidence too.

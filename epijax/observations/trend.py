@@ -54,7 +54,9 @@ def expected_of(
 
     From time 0 the line goes on only if it is `rising`, or only if it falls. Else it is held level.
     """
-    level, slope, information, dispersion, _ = line_through(time[fitted], count[fitted], exposure[fitted])
+    level, slope, information, dispersion, _ = line_through(
+        time[fitted], count[fitted], exposure[fitted]
+    )
     onward = time[asked] * ((slope > 0) == rising)
     ahead = np.array([1.0, onward.mean()])
     total = float(exposure[asked] @ np.exp(level + slope * onward))

@@ -1,7 +1,7 @@
 """Writing a run's tables and page, a region at a time."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from epijax.checks import check_choice, check_whole
@@ -24,12 +25,14 @@ from epijax.report.assumptions import Assumptions
 from epijax.report.long_tables import FORMATS, LEADING, LongTable
 from epijax.report.page import Entry, Page
 from epijax.results import Fit
+from epijax.results.effects import effect_rows, effects_table
 from epijax.results.store.atomic import atomic
-from epijax.results.store.folder import annotate, claim, read_manifest
+from epijax.results.store.folder import EFFECT_FILES, annotate, claim, read_manifest
 from epijax.scenarios.arguments import checked_quantiles
-from epijax.scenarios.many_draws.bands import QUANTILES
+from epijax.scenarios.feasible import require_dated
+from epijax.scenarios.many_draws.bands import QUANTILES, column_name
 from epijax.scenarios.many_draws.tally import Request
-from epijax.scenarios.one_region import RegionPaths, requested_paths
+from epijax.scenarios.one_region import RegionPaths, requested_paths, with_counterfactuals
 from epijax.scenarios.rates import model_of
 
 T = TypeVar("T")
@@ -42,6 +45,7 @@ class _Written(NamedTuple):
     #: By long table.
     parts: dict[str, list[Any]]
     entry: Entry | None
+    effects: list[tuple[Any, ...]]
 
 
 def write_outputs(
@@ -60,13 +64,14 @@ def write_outputs(
     backend: str = "auto",
     chunk: int | None = None,
 ) -> pd.DataFrame:
-    """Write summary.csv, estimates.csv, scenarios.csv and report.html; return the summary.
+    """Write summary.csv, estimates.csv, scenarios.csv, outcomes.csv and report.html.
 
-    The folder must be new, empty or one that epijax wrote. Its files are replaced only when all
-    the new ones are written. `progress` is True for a bar, or a function that gets (regions done,
-    regions in all, the latest's name). `format` ("csv" or "parquet") and `quantiles` are those of
-    the estimates and the scenarios. With an accelerator, up to `chunk` regions are simulated on it
-    at once, unless the `backend` is "threads".
+    With covariates there are effects.csv and effects.png too. It returns the summary. The folder
+    must be new, empty or one that epijax wrote. Its files are replaced only when all the new ones
+    are written. `progress` is True for a bar, or a function that gets (regions done, regions in
+    all, the latest's name). `format` ("csv" or "parquet") and `quantiles` are those of the
+    estimates and the scenarios. With an accelerator, up to `chunk` regions are simulated on it at
+    once, unless the `backend` is "threads".
     """
     assumptions = Assumptions.checked(model_of(fit, model), scenarios, delays, horizon)
     threads = cores() if workers is None else check_whole("workers", workers, 1, 1024)
@@ -77,7 +82,8 @@ def write_outputs(
     long = {name: FORMATS[format](name, levels) for name in LEADING}
     # The summary and the page need the usual quantiles, whichever the tables have.
     every = checked_quantiles([*levels, *QUANTILES])
-    request = Request(**vars(assumptions), quantiles=every, precision="float32")
+    request = Request(**vars(assumptions), quantiles=every, precision="float32", outcomes=True)
+    require_dated(assumptions.scenarios, (fit[name].dates[-1] for name in fit.fitted), horizon)
     with reporter(progress, "Simulating") as progress, claim(folder) as claimed:
         _check_same_run(fit, claimed)
         # First, so that the folder is known to be ours even if this process is killed.
@@ -88,24 +94,47 @@ def write_outputs(
                 return stack.enter_context(atomic(claimed / name))
 
             drafts = {name: draft(f"{name}.{format}") for name in long}
-            overview = draft("summary.csv")
+            overview, outcomes = draft("summary.csv"), draft("outcomes.csv")
             page = stack.enter_context(Page(fit, assumptions, claimed)) if report else None
             target = draft("report.html") if report else None
             with ExitStack() as files:
                 opened = {n: files.enter_context(long[n].open(path)) for n, path in drafts.items()}
-                work = partial(_region, fit, request=request, long=long, page=page)
-                rows = _write(fit, work, opened, page, threads, devices, progress)
+                opened["outcomes"] = files.enter_context(outcomes.open("wb"))
+                heading = *LEADING["scenarios"], "outcome", *map(column_name, levels)
+                opened["outcomes"].write(tables.text_of([heading]))
+                work = partial(_region, fit, request=request, levels=levels, long=long, page=page)
+                rows, found = _write(fit, work, opened, page, threads, devices, progress)
+            effects = effects_table(found, every)
+            if found:
+                _write_effects(effects, levels, fit.simulated, *map(draft, EFFECT_FILES))
             overview.write_bytes(tables.summary_text(rows))
             frame = tables.summary_frame(rows)
             if page and target:
-                page.write(target, frame)
+                page.write(target, frame, effects)
             else:
                 (claimed / "report.html").unlink(missing_ok=True)
         for name in long:
             for other in FORMATS.keys() - {format}:
                 (claimed / f"{name}.{other}").unlink(missing_ok=True)
+        for name in () if found else EFFECT_FILES:
+            (claimed / name).unlink(missing_ok=True)
         annotate(claimed, **assumptions.record(), table_format=format)
     return frame
+
+
+def _write_effects(
+    effects: pd.DataFrame, levels: Sequence[float], simulated: bool, table: Path, image: Path
+) -> None:
+    # Matplotlib is slow to import, and most runs do not need it.
+    from matplotlib.figure import Figure
+
+    from epijax.report.figures.effects import drawn
+
+    shown = effects[[*effects.columns[:3], *map(column_name, levels)]]
+    table.write_bytes(tables.text_of([shown.columns, *shown.itertuples(index=False)]))
+    height = 2 + 0.35 * effects["covariate"].nunique()
+    figure = Figure(figsize=(7, height), layout="constrained")
+    drawn(effects, simulated, figure.subplots()).savefig(image, format="png", dpi=150)
 
 
 def _origin(fit: Fit) -> dict[str, Any]:
@@ -130,16 +159,18 @@ def _write(
     threads: int,
     devices: Devices | None,
     progress: Callable[[int, int, str], None] | None,
-) -> list[dict[str, Any]]:
+) -> tuple[list[dict[str, Any]], list[tuple[Any, ...]]]:
+    """Returns the rows of the summary, and of the effects."""
     names, size = fit.regions, devices.chunk if devices else 1
     groups = [names[first : first + size] for first in range(0, len(names), size)]
     # On a device, one chunk is written while the next is solved.
     threads = min(threads, 2) if devices else threads
     done = _in_order(lambda names: [*each_result(map(work, names), devices)], groups, threads)
-    rows = []
+    rows, effects = [], []
     with closing(done):
         for written in chain.from_iterable(done):
             rows.append(written.row)
+            effects += written.effects
             for name, parts in written.parts.items():
                 for part in parts:
                     files[name].write(part)
@@ -147,50 +178,73 @@ def _write(
                 page.add(written.entry)
             if progress:
                 progress(len(rows), len(fit), written.row["region"])
-    return rows
+    return rows, effects
 
 
 def _region(
-    fit: Fit, name: str, request: Request, long: dict[str, LongTable], page: Page | None
+    fit: Fit,
+    name: str,
+    request: Request,
+    levels: Sequence[float],
+    long: dict[str, LongTable],
+    page: Page | None,
 ) -> Procedure[_Written]:
     """Whatever goes wrong with one region becomes its note."""
     region = paths = None
     row: dict[str, Any] = {"region": name, "status": "failed", "signals": "", "warnings": ""}
     notes: list[str] = []
     parts: dict[str, list[Any]] = {}
+    effects = []
     try:
         region = fit[name]
         row = region.row(request.model)
         notes += summary.notes_of(region, row)
         if region.fitted:
             paths = yield from requested_paths(region, request)
-            parts = _parts(paths, long)
-            paths = _with_usual_quantiles(paths)
+            if effects := effect_rows(region, request.quantiles):
+                paths = yield from with_counterfactuals(
+                    region, request, paths, region.model.covariates
+                )
+            parts = _parts(paths, long, np.searchsorted(request.quantiles, levels))
+            paths = _with_usual_quantiles(paths, np.searchsorted(request.quantiles, QUANTILES))
             notes += [note for note in paths.notes if note not in " ".join(notes)]
             row |= summary.from_paths(row, paths)
     except Exception as error:
         notes.append(f"No estimates or scenarios were written. {type(error).__name__}: {error}")
     row["note"] = " ".join(notes + ["The data are simulated."] * fit.simulated)
     entry = page.entry(row, notes, region, paths) if page else None
-    return _Written(row, parts, entry)
+    return _Written(row, parts, entry, effects)
 
 
-def _parts(paths: RegionPaths, long: dict[str, LongTable]) -> dict[str, list[Any]]:
+def _parts(paths: RegionPaths, long: dict[str, LongTable], chosen: Any) -> dict[str, list[Any]]:
     scenarios = long["scenarios"]
+    outcomes = (
+        (paths.region, *scenario, name, *bands[chosen])
+        for scenario, each in paths.outcomes.items()
+        for name, bands in each.items()
+    )
     return {
         "estimates": [long["estimates"].rows(paths.estimates, paths.region)],
         "scenarios": [
-            scenarios.rows(x.paths, paths.region, x.label, x.delay) for x in paths.scenarios
+            scenarios.rows(x.paths, paths.region, x.label, x.delay)
+            for x in (*paths.scenarios, *paths.without)
         ],
+        "outcomes": [tables.text_of(outcomes)],
     }
 
 
-def _with_usual_quantiles(paths: RegionPaths) -> RegionPaths:
+def _with_usual_quantiles(paths: RegionPaths, usual: Any) -> RegionPaths:
     if paths.estimates.sizes["quantile"] == len(QUANTILES):
         return paths
-    usual = {"quantile": list(QUANTILES)}
-    scenarios = tuple(one._replace(paths=one.paths.sel(usual)) for one in paths.scenarios)
-    return replace(paths, estimates=paths.estimates.sel(usual), scenarios=scenarios)
+    scenarios, without = (
+        tuple(one._replace(paths=one.paths.isel(quantile=usual)) for one in each)
+        for each in (paths.scenarios, paths.without)
+    )
+    outcomes = {key: {n: x[usual] for n, x in one.items()} for key, one in paths.outcomes.items()}
+    estimates = paths.estimates.isel(quantile=usual)
+    return replace(
+        paths, estimates=estimates, scenarios=scenarios, without=without, outcomes=outcomes
+    )
 
 
 def _in_order(

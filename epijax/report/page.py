@@ -21,6 +21,7 @@ from epijax.report.assumptions import Assumptions
 from epijax.report.cross_section import CrossSection
 from epijax.report.wording import templates
 from epijax.results import Fit, RegionFit
+from epijax.results.effects import ASSOCIATIONS
 from epijax.scenarios.one_region import RegionPaths
 from epijax.scenarios.rates import MATCHED, generation_time, is_matched
 
@@ -91,7 +92,7 @@ class Page(AbstractContextManager):
         self._sections.write(entry.section)
         self._entries.append(entry._replace(section=Markup()))
 
-    def write(self, path: Path, summary: pd.DataFrame) -> None:
+    def write(self, path: Path, summary: pd.DataFrame, effects: pd.DataFrame) -> None:
         """`summary` has a row for each entry."""
         pooled, fit = sum(entry.in_cross_section for entry in self._entries), self._fit
         regions = summary[summary["is_group"].ne(True)] if "is_group" in summary else summary
@@ -116,6 +117,8 @@ class Page(AbstractContextManager):
             trends=Counter(regions["trend"].fillna("not estimated")),
             last=summary["end"].max() if summary["end"].notna().any() else None,
             advice=list(map(worded, pooling_advice(summary))),
+            effects=[*effects[effects["region"].isna()].itertuples()],
+            associations=ASSOCIATIONS,
             pooled=pooled,
             cross_section=self._cross_section() if pooled > 1 else [],
             packed=self._packed,

@@ -27,6 +27,15 @@ def scenarios(paths: RegionPaths, variable: str, delay: float = 0) -> Chart:
     return _over_time(title, variable, paths.subject, bands, today)
 
 
+def without(paths: RegionPaths, variable: str) -> Chart:
+    """The medians without each covariate, beside the fit."""
+    each = (band(x.paths, variable, color(i), x.label) for i, x in enumerate(paths.without))
+    bands = [one._replace(quantiles=one.y[:, None], dashed=True) for one in each]
+    title = f"{variables.title(variable, paths.estimates)} without each covariate"
+    fitted = band(paths.estimates, variable, INK, "Fitted")
+    return _over_time(title, variable, paths.subject, [fitted, *bands])
+
+
 def overlaid(results: Sequence[xr.Dataset], variable: str) -> Chart:
     """One region's part of what `invert` and `simulate` returned."""
     title, subject = variables.title(variable, results[0]), variables.subject_of(results[0])

@@ -12,9 +12,11 @@ from epijax.report import charts, scenario_charts, svg, variables
 from epijax.report.late_reports import late_reports
 from epijax.report.layers import Band, Chart, days
 from epijax.report.palette import INK
-from epijax.report.ticks import amount
-from epijax.report.wording import number
+from epijax.report.ticks import amount, spelled
+from epijax.report.wording import about, number
 from epijax.results import RegionFit
+from epijax.results.effects import effect_rows, effects_table
+from epijax.results.levels import QUANTILES
 from epijax.scenarios.one_region import RegionPaths, ScenarioPaths
 from epijax.scenarios.subject import Subject, has_scale
 
@@ -69,13 +71,37 @@ def details(
         drawn = [charts.reported(one) for one in region.counts.signals.values() if one.count.any()]
         drawn += late_reports(region)
         return {"figures": list(map(svg.figure, drawn)), "outcomes": [], "totals": totals}
+    effects = effects_table(effect_rows(region, QUANTILES), QUANTILES)
     return {
         "figures": list(map(svg.figure, _charts(region, paths, true_rt))),
         "outcomes": [_outcome(one, paths) for one in paths.scenarios],
         "stock": paths.subject.kind(paths.subject.counted).is_level,
         "counted": paths.subject.counted,
+        "levers": [
+            (x.label, _results(x, paths))
+            for x in paths.scenarios
+            if (x.label, x.delay) in paths.outcomes and not x.delay
+        ],
+        "effects": [*effects[effects["region"].notna()].itertuples()],
         "totals": totals,
     }
+
+
+def _results(scenario: ScenarioPaths, paths: RegionPaths) -> dict[str, list[str]]:
+    """Its outcomes but the total, in words."""
+    found, today = paths.outcomes[scenario.label, 0], paths.estimates.indexes["date"][-1]
+    names = {
+        "peak": f"Peak of {paths.subject.counted}",
+        "peak_day": "Day of the peak",
+        "peak_beds": "Most beds in use",
+        "averted": "Averted, against no change",
+    }
+
+    def shown(name: str, value: float) -> str:
+        dated = name == "peak_day" and np.isfinite(value)
+        return spelled(today + pd.Timedelta(days=round(value))) if dated else about(value)
+
+    return {names[n]: [shown(n, float(x)) for x in found[n][::2]] for n in names if n in found}
 
 
 def _reported(counts: RegionCounts) -> str:
@@ -109,17 +135,18 @@ def _charts(region: RegionFit, paths: RegionPaths, true_rt: pd.Series | None) ->
     beds = ["beds"] * subject.beds
     drawn += [charts.estimates(past, name) for name in (*subject.ratios.values(), *beds)]
     drawn += late_reports(region)
-    if not (shares := variables.shares(past)):
-        return drawn
-    # The few who are ill at any time would not show on the scale of the many who are not.
-    well = [name for name in shares if name in ("susceptible", "recovered")]
-    ill = [name for name in shares if name not in well]
-    drawn += [
-        charts.estimates(past, "transmission", region),
-        charts.compartments(past, ill),
-        charts.compartments(past, well),
-        scenario_charts.phase(paths),
-    ]
+    if paths.without:
+        drawn.append(scenario_charts.without(paths, f"daily_{subject.main}"))
+    if shares := variables.shares(past):
+        # The few who are ill at any time would not show on the scale of the many who are not.
+        well = [name for name in shares if name in ("susceptible", "recovered")]
+        ill = [name for name in shares if name not in well]
+        drawn += [
+            charts.estimates(past, "transmission", region),
+            charts.compartments(past, ill),
+            charts.compartments(past, well),
+            scenario_charts.phase(paths),
+        ]
     for delay in dict.fromkeys(scenario.delay for scenario in paths.scenarios):
         names = [f"daily_{signal}" for signal in subject.signals] + beds
         for variable in [_judged(subject)] if delay else names:

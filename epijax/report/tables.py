@@ -35,8 +35,11 @@ def _columns(rows: list[dict[str, Any]]) -> tuple[str, ...]:
 
 def summary_text(rows: list[dict[str, Any]]) -> bytes:
     columns = _columns(rows)
-    fields = [columns, *(map(row.get, columns) for row in rows)]
-    return b"".join(line(row) + b"\n" for row in fields)
+    return text_of([columns, *(map(row.get, columns) for row in rows)])
+
+
+def text_of(rows: Iterable[Iterable[Any]]) -> bytes:
+    return b"".join(line(row) + b"\n" for row in rows)
 
 
 def summary_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:

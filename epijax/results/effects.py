@@ -1,12 +1,13 @@
 """Each covariate's factor on Rt, as a table."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epijax.data.covariates import TOGETHER
+from epijax.results.levels import column_name
 from epijax.results.region_fit import RegionFit
 from epijax.results.sampled import thin
 
@@ -15,23 +16,21 @@ ASSOCIATIONS = (
 )
 
 
-def effects_of(regions: Iterable[RegionFit], levels: Sequence[float]) -> pd.DataFrame:
-    """A column for each quantile. The groups come first, with no region."""
-    groups: dict[str | None, list[Any]] = {}
-    rows: list[Any] = []
-    for region in regions:
-        sampled, names = region._draws, region.model.covariates
-        if sampled.group_effects is not None and region.group not in groups:
-            groups[region.group] = [*_rows(names, sampled.group_effects, levels, region.group, None)]
-        if names:
-            rows += _rows(names, sampled.effects, levels, region.group, region.name)
-    rows = [row for each in groups.values() for row in each] + rows
-    return pd.DataFrame(rows, columns=["covariate", "group", "region", *levels])
+def effect_rows(region: RegionFit, levels: Sequence[float]) -> list[tuple[Any, ...]]:
+    """Its group's, which have no region, and its own."""
+    if not (region.fitted and region.model.covariates):
+        return []
+    sampled, names, rows = region._draws, (*region.model.covariates, TOGETHER), []
+    for place, effects in (None, sampled.group_effects), (region.name, sampled.effects):
+        if effects is not None:
+            draws = thin(effects, None)
+            factors = np.exp(np.quantile([*draws.T, draws.sum(axis=1)], levels, axis=1)).T
+            rows += [(x, region.group, place, *row) for x, row in zip(names, factors, strict=True)]
+    return rows
 
 
-def _rows(
-    names: Sequence[str], effects: np.ndarray, levels: Sequence[float], *place: str | None
-) -> Iterator[tuple[Any, ...]]:
-    draws = thin(effects, None)
-    for name, logs in zip((*names, TOGETHER), (*draws.T, draws.sum(axis=1)), strict=True):
-        yield name, *place, *np.exp(np.quantile(logs, levels))
+def effects_table(rows: Iterable[tuple[Any, ...]], levels: Sequence[float]) -> pd.DataFrame:
+    """With each group's rows once, and first."""
+    once = {row[:3]: row for row in rows}.values()
+    columns = ["covariate", "group", "region", *map(column_name, levels)]
+    return pd.DataFrame(sorted(once, key=lambda row: row[2] is not None), columns=columns)

@@ -20,7 +20,7 @@ _SWEEPS, _KEPT = 16, 8
 
 class Ending(NamedTuple):
     over: float
-    #: From the last date until that chance is `DECLARED`, if no case comes. Negative if it has been.
+    #: From the last date until that chance is `DECLARED`, if no case comes. It may have been.
     days: int
 
 
@@ -58,7 +58,9 @@ def ending(
     # Cases long before the last have had all their offspring, and compete for none that matter.
     parents = parents[parents > parents[-1] - 2 * reach]
     lag = np.arange(len(intervals))[:, None] - parents
-    weights = np.take_along_axis(intervals, np.clip(lag, 0, reach - 1), 1) * (lag > 0) * (lag < reach)
+    weights = (
+        np.take_along_axis(intervals, np.clip(lag, 0, reach - 1), 1) * (lag > 0) * (lag < reach)
+    )
     rt, shape = np.pad(rt, ((0, 0), (0, reach)), "edge"), dispersion * cases[parents]
     seen = np.pad(seen, (0, reach))
     rate, left = dispersion + rt * seen @ weights, rt * (1 - seen)
@@ -67,7 +69,9 @@ def ending(
     infectiousness, had = np.broadcast_to(cases[parents], rate.shape), []
     for _ in range(_SWEEPS):
         chances = infectiousness[:, None] * weights[children] + 1e-300
-        had.append(rng.multinomial(whole, chances / chances.sum(axis=-1, keepdims=True)).sum(axis=1))
+        had.append(
+            rng.multinomial(whole, chances / chances.sum(axis=-1, keepdims=True)).sum(axis=1)
+        )
         infectiousness = rng.gamma(shape + had[-1]) / rate
     shapes = shape + np.array(had[-_KEPT:])
 

@@ -1,7 +1,7 @@
 """The fits of many regions: summary, ArviZ output, save and load."""
 
 import html
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from epijax.data.text import find, plural, quote, suggest
 from epijax.errors import InputError
 from epijax.model import Model
 from epijax.results.arviz_export import to_arviz
+from epijax.results.effects import effect_rows, effects_table
+from epijax.results.levels import QUANTILES, checked_quantiles
 from epijax.results.region_fit import RegionFit
 from epijax.results.settings import Settings
 from epijax.results.store.description import built, described
@@ -80,9 +82,17 @@ class Fit(Mapping[str, RegionFit]):
 
     def summary(self, model: CompartmentModel | None = None) -> pd.DataFrame:
         """A row per region. Rt is by the generation interval, or else under `model` (SIR)."""
-        return pd.DataFrame([region.row(model) for region in self._regions.values()]).astype(
-            SUMMARY_TYPES
-        )
+        rows = [region.row(model) for region in self._regions.values()]
+        return pd.DataFrame(rows).astype(SUMMARY_TYPES)
+
+    def effects(self, quantiles: Iterable[float] = QUANTILES) -> pd.DataFrame:
+        """The factor on Rt for one unit of each covariate, and of all `together`.
+
+        A pooled group's shared effect has no region. Effects are associations, not causes.
+        """
+        levels = checked_quantiles(quantiles)
+        rows = (row for region in self._regions.values() for row in effect_rows(region, levels))
+        return effects_table(rows, levels)
 
     def to_arviz(self, region: str) -> Any:
         """The region's draws, statistics, data, predictions, pointwise log-likelihood and prior."""

@@ -25,10 +25,9 @@ def observations_of(
     columns: Any = {model.signals[x.signal].per: x.padded(x.per, days) for x in longest_last}
     columns.pop(None, None)
     columns |= {name: main.padded(values, days) for name, values in main.columns.items()}
-    # Through a lag, an event's own cases could not have been reported on so few days.
     lag = round(float(model.lags[main.signal].mean)) if model.lags else 0
     dates = main.origin + lag + np.arange(main.window(days).padded_days)
-    chains = [one.chain(interval_on(model, one.day), dates, not lag) for one in main.events]
+    chains = [one.chain(interval_on(model, one.day), dates) for one in main.events]
     return Observations(
         reports,
         replace(main.window(days), level=events_a_day(model, reports, main.signal)),

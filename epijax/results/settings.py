@@ -21,6 +21,8 @@ from epijax.results.store.description import UnstoredPrior, digest_of
 
 CURVES = ("auto", "weibull", "sigmoid", "erf", "spline")
 _SINGLE_LAGS = ("generation_interval", "reporting_delay")
+# Among few cases a wide regime would explain the zeros, and raise Rt. It is left for gatherings.
+_RARELY = -7.0
 # Counts are fitted from a threshold, as an outbreak takes off. Other values begin with the file.
 _UNDER_WAY: dict[str, Any] = {"first_growth": 0, "first_growth_sd": 0.1, "early_shocks": 0}
 
@@ -132,6 +134,8 @@ class Settings:
         kind, stay = self.kinds.get(name), self.stay.get(name)
         family = noise.PaperNoisePrior if self.paper else noise.NegativeBinomialPrior
         own: dict[str, Any] = {"noise": family(self.regimes), "beds": stay}
+        if self.outbreak:
+            own["noise"] = noise.NegativeBinomialPrior(self.regimes, entering=_RARELY)
         if kind == "stock" and stay:
             own = {"noise": noise.StockPrior(self.regimes, memory=stay.mean), "stay": stay}
         elif kind:

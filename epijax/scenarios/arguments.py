@@ -12,6 +12,7 @@ from epijax.checks import check_whole
 from epijax.compartments import SIR, CompartmentModel, Scenario
 from epijax.compartments.base import require_compartments
 from epijax.errors import InputError
+from epijax.results.levels import checked_quantiles as checked_quantiles
 from epijax.scenarios.one_draw.inversion import checked_scenario as checked_scenario
 
 LONGEST_HORIZON = 3650
@@ -65,13 +66,3 @@ def checked_start(start: Any) -> pd.Timestamp | None:
     if not isinstance(date, pd.Timestamp):
         raise InputError(f'start must be a date, such as "2020-05-01", not {start!r}.')
     return date.tz_localize(None).normalize()
-
-
-def checked_quantiles(quantiles: Any) -> tuple[float, ...]:
-    """Each level once, in ascending order."""
-    levels = several(quantiles)
-    if not levels or not all(isinstance(x, numbers.Real) and 0 <= float(x) <= 1 for x in levels):
-        raise InputError(
-            f"quantiles must be numbers from 0 to 1, such as [0.1, 0.5, 0.9], not {quantiles!r}."
-        )
-    return tuple(sorted(set(map(float, levels))))

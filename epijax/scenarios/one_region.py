@@ -1,8 +1,8 @@
 """One region's estimates, forecasts and counterfactuals, with bands and notes."""
 
 import html
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -11,13 +11,15 @@ import pandas as pd
 import xarray as xr
 
 from epijax.compartments import CompartmentModel, Scenario
+from epijax.compartments.levers import Action
 from epijax.compilation.calls import Procedure
 from epijax.errors import InputError, worded
 from epijax.fitting.backends.devices import Devices, each_result
 from epijax.results import RegionFit
 from epijax.scenarios import arguments
+from epijax.scenarios.feasible import endless, feasible
 from epijax.scenarios.hospital import CONFLICT, CONFLICT_NOTE
-from epijax.scenarios.many_draws.bands import QUANTILES
+from epijax.scenarios.many_draws.bands import QUANTILES, left_out, worth_a_note
 from epijax.scenarios.many_draws.tally import Request, Tally
 from epijax.scenarios.model_notes import model_notes
 from epijax.scenarios.rates import mismatch_notes, model_for
@@ -47,6 +49,10 @@ class RegionPaths:
     warnings: tuple[str, ...] = ()
     #: Some of the draws of the growth rate, Rt and β/γ, as date × draw, for a cross-section.
     sample: dict[str, np.ndarray] = field(default_factory=dict)
+    #: Where they were asked for: each covariate's counterfactual; and by label and delay, the
+    #: quantiles of each outcome of those and of the scenarios.
+    without: tuple[ScenarioPaths, ...] = ()
+    outcomes: dict[tuple[str, float], dict[str, np.ndarray]] = field(default_factory=dict)
 
     @property
     def subject(self) -> Subject:
@@ -133,19 +139,17 @@ def _fitted(region: RegionFit) -> RegionFit:
 
 def requested_paths(region: RegionFit, request: Request) -> Procedure[RegionPaths]:
     """`region_paths`, for arguments that are checked already."""
-    missing = missing_inputs(region, request.model)
-    if missing or not request.scenarios:
-        request = request._replace(scenarios=(), delays=())
+    missing, model = missing_inputs(region, request.model), request.model
+    kept, notes = feasible(region, model, request.scenarios, request.horizon, request.start)
+    # A delay replays the compartments.
+    request = request._replace(scenarios=kept, delays=request.delays * bool(kept and not missing))
     tally = Tally(region, request, complete=not missing)
     yield from tally.run()
     with jax.enable_x64(True):
-        notes = missing or mismatch_notes(request.model, region.generation_interval)
-    notes = [*model_notes(request.model, region), *notes]
+        notes += [] if missing else mismatch_notes(model, region.generation_interval)
+    notes = [*model_notes(model, region), *notes]
     conflict = any(note.startswith(CONFLICT_NOTE) for note in notes)
-    scenarios = tuple(
-        ScenarioPaths(request.scenarios[index].label, delay, tally.future(index, delay))
-        for index, delay in tally.futures
-    )
+    scenarios, outcomes = _futures(tally, [one.label for one in kept])
     return RegionPaths(
         region.name,
         request.model,
@@ -155,4 +159,30 @@ def requested_paths(region: RegionFit, request: Request) -> Procedure[RegionPath
         tally.above_one / tally.seen,
         tally.admissibility.warnings() + (CONFLICT,) * conflict,
         tally.sample,
+        outcomes=outcomes,
     )
+
+
+def with_counterfactuals(
+    region: RegionFit, request: Request, paths: RegionPaths | None, names: Sequence[str]
+) -> Procedure[RegionPaths]:
+    """With the fitted days as they would have been without each of these covariates."""
+    levers = tuple(Action(without=1.0 + region.model.covariates.index(name)) for name in names)
+    request = request._replace(scenarios=levers, delays=(), horizon=0, start=region.dates[0])
+    missing = missing_inputs(region, request.model)
+    tally = Tally(region, request, complete=not missing)
+    yield from tally.run()
+    without, outcomes = _futures(tally, [f"without {name}" for name in names])
+    paths = paths or RegionPaths(region.name, request.model, tally.past(), (), (), np.nan)
+    notes = [*paths.notes, *[worded(endless(region, request.model))] * bool(missing)]
+    if worth_a_note(lost := max(tally.unusable.values()), tally.seen):
+        notes.append(left_out("the counterfactuals without covariates", lost, tally.seen))
+    said = tuple(dict.fromkeys(notes))
+    return replace(paths, without=without, outcomes=paths.outcomes | outcomes, notes=said)
+
+
+def _futures(tally: Tally, labels: list[str]) -> tuple[tuple[ScenarioPaths, ...], dict]:
+    paths = (ScenarioPaths(labels[i], delay, tally.future(i, delay)) for i, delay in tally.futures)
+    return tuple(paths), {
+        (labels[i], delay): x.arrays() for (i, delay), x in tally.outcomes.items()
+    }

@@ -139,6 +139,11 @@ def has_scale(region: RegionFit, model: CompartmentModel) -> bool:
 
 def missing_inputs(region: RegionFit, model: CompartmentModel) -> list[str]:
     """What must be given before there can be compartments and scenarios."""
+    if region.model.outbreak:
+        return [
+            "An outbreak's cases imply no compartments and no β/γ. For a scenario, give a lever, "
+            "such as --scenario cut:20%@DATE."
+        ]
     infections = ", and `infections` counts only those that get reported" * region.lagged
     no_scale = (
         f"Counts of {region.signal} do not say how many were infected, so there are counts, growth "

@@ -34,6 +34,10 @@ def command(
     cap: Annotated[float | None, _option("SHARE", "Keep prevalence under this share.")] = None,
     horizon: Annotated[int, _option("DAYS", "Cuts end this long after the last date.")] = 180,
     aftermath: Annotated[int, _option("DAYS", "Outcomes count for this long after that.")] = 365,
+    scenario: Annotated[
+        str | None,
+        _option("LEVER", "In place of --level: cut on top of cut:0%@DATE, or any lever."),
+    ] = None,
 ) -> None:
     """Find when, and how deeply, to cut transmission so as to minimise deaths or the peak."""
     from epijax.gradients.mitigation import mitigate
@@ -44,9 +48,12 @@ def command(
 
     page = ResultFolder(out, "mitigate", "Best mitigation")
     limits = Limits(level, budget, floor, window, objective, cap, horizon, aftermath)
+    given: dict[str, Any] = vars(limits) | (
+        {"level": model_options.parse_scenario(scenario)} if scenario else {}
+    )
     fit, regions = obtain(page)
     suited = model.of(fit)
-    plans = mitigate(fit, model=suited, regions=regions, **vars(limits))
+    plans = mitigate(fit, model=suited, regions=regions, **given)
     page.say(describe(suited, fit))
     medians = add_mitigation(page, plans)
     add_fit(page, fit)

@@ -1,6 +1,6 @@
 """`epijax sensitivity`: how outcomes respond to the rates, the scenario and each day's β/γ."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,8 +54,8 @@ def command(
     fit, regions = obtain(page)
     suited = model.of(fit)
     shared = {"model": suited, "horizon": horizon, "delay": delay, "regions": regions}
-    outcome = outcome or usual_outcomes(fit)[0]
-    outcomes = [*usual_outcomes(fit), outcome]
+    usual = usual_outcomes(fit, chosen, suited)
+    outcomes = [*usual, outcome := outcome or usual[0]]
     asked = (fit[name] for name in regions or fit.regions)
     if outcome == "rt_today" and any(missing_inputs(x, suited) for x in asked if x.fitted):
         outcomes = [outcome]
@@ -73,12 +73,14 @@ def command(
         typer.echo(note)
 
 
-def _parse_grid(texts: list[str]) -> dict[str, list[float]]:
-    axes: dict[str, list[float]] = {}
+def _parse_grid(texts: list[str]) -> dict[str, list[Any]]:
+    axes: dict[str, list[Any]] = {}
     for text in texts:
         name, equals, values = text.partition("=")
         if not equals:
             raise InputError(f"--grid needs the form fatality-rate=0.003,0.01, not {text!r}.")
-        axis = axes.setdefault(name.strip().replace("-", "_"), [])
-        axis += model_options.numbers(f"--grid {text}", values.split(","))
+        axis, texts = axes.setdefault(name := name.strip().replace("-", "_"), []), values.split(",")
+        axis += (
+            texts if name in ("date", "until") else model_options.numbers(f"--grid {text}", texts)
+        )
     return axes

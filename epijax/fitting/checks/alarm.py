@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from epijax.data import RegionCounts
-from epijax.observations.trend import expected_of
 from epijax.observations.screening import Screen
 from epijax.observations.spans import Span, join_silences, pool_holidays, spans_of
+from epijax.observations.trend import expected_of
 from epijax.results.flags import Flag
 
 _BASELINE_DAYS, _BASELINE_REPORTS, _FEWEST_REPORTS, _PATTERN_DAYS = 28, 8, 5, 56

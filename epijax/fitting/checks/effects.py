@@ -24,7 +24,7 @@ def effect_flags(sampled: Sampled) -> list[Flag]:
     precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(draws.T)))  # type: ignore[union-attr]
     scale = np.sqrt(np.diag(precision))
     tied, sets = np.abs(precision) > _CORRELATED * np.outer(scale, scale), list[set[int]]()
-    for row in (set(np.flatnonzero(row)) for row in tied if row.sum() > 1):
+    for row in (set(np.flatnonzero(row).tolist()) for row in tied if row.sum() > 1):
         sets = [one for one in sets if not one & row] + [row.union(*(x for x in sets if x & row))]
     for one in sets:
         text = (

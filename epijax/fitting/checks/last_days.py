@@ -6,8 +6,8 @@ A flexible curve follows such a fall, so the test is against the trend of the da
 import numpy as np
 from numpy.typing import NDArray
 
-from epijax.observations.trend import expected_of
 from epijax.observations.screened import Screened
+from epijax.observations.trend import expected_of
 from epijax.results.flags import Flag
 
 # For each length of tail, in days, the share of the expected count under which it is suspect:

@@ -92,7 +92,7 @@ def _renewal_flags(problem: Problem) -> list[Flag]:
             "infect nobody, so the first days' Rt is too high. Give them with their dates."
         )
     unused = [name for name in problem.counts.covariates if name not in model.covariates]
-    unused += filter(None, [not model.imports and problem.counts.imports])
+    unused += filter(None, [None if model.imports else problem.counts.imports])
     notes += [f"Not in the model: {listing(unused)}."] * bool(unused)
     return [Flag("", note) for note in notes]
 

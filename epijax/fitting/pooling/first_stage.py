@@ -14,7 +14,14 @@ from jaxtyping import Array, Float
 from epijax.compilation import compiled
 from epijax.compilation.calls import Procedure, run_here, whole
 from epijax.fitting.job import Borrowing
-from epijax.fitting.pooling.messages import Deviation, Evidence, Matrix, Vector, log_evidence, usual_log_size
+from epijax.fitting.pooling.messages import (
+    Deviation,
+    Evidence,
+    Matrix,
+    Vector,
+    log_evidence,
+    usual_log_size,
+)
 from epijax.fitting.pooling.shared import Common, Shared
 from epijax.fitting.problem import Problem
 from epijax.fitting.procedure import FULL_BUDGET

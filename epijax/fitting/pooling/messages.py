@@ -128,7 +128,7 @@ class Deviation:
         """For the member's own fit, which would otherwise take its reporting for a deviation."""
         prior, shared, left = self._prior, self._shared, np.maximum(self._spreads, _LEAST_SPREAD)
         if imports:
-            prior = Infections(**vars(prior) | {"imports": imports})
+            prior = Infections(**{**vars(prior), "imports": imports})
         return shared.spline(
             prior,
             centre=np.pad(centre[: shared.count], (0, shared.padded_count - shared.count)),

@@ -12,6 +12,7 @@ from epijax.fitting.job import Job
 from epijax.fitting.pooling.first_stage import Run, borrowings
 from epijax.fitting.pooling.groups import groups_of
 from epijax.fitting.problem import Problem
+from epijax.model import Infections
 from epijax.model.model import ranged
 from epijax.observations.screening import TooFewCountsError
 from epijax.results.settings import Settings
@@ -24,8 +25,10 @@ def pooled_jobs(counts: Counts, job: Callable[[RegionCounts], Job]) -> list[list
         row, digest = replace(job(group.total), group=group.name, is_group=True), group.digest()
         if row.model.covariates:
             # Its members' covariates differ, and their sum says nothing of any effect.
-            curve = replace(row.model.curve, covariates=(), effect_sd=None, ranges=None)  # type: ignore[arg-type]
-            model = replace(row.model, curve=curve, pooling=None)
+            kept = ("imports", "outbreak", "offspring_dispersion")
+            curve = Infections(**{name: getattr(row.model.curve, name) for name in kept})
+            priors = {n: x for n, x in row.model.priors.items() if not n.startswith("covariates.")}
+            model = replace(row.model, curve=curve, pooling=None, priors=priors)
             row = replace(row, counts=replace(row.counts, covariates={}), model=model)
         members = (replace(job(one), group=group.name, depends_on=digest) for one in group.members)
         families.append([replace(row, depends_on="group"), *members])
@@ -56,10 +59,11 @@ def _borrowing(row: Job, members: list[Job], settings: Settings, run: Run) -> li
     model, problems = members[0].model, []
     try:
         total = None if model.covariates else _total(row, members, settings)
+        window = total.window if total else None
         # By content, so that neither the names nor the order of the members change a number.
         for job in sorted(members, key=lambda job: job.counts.count.tobytes()):
             with suppress(TooFewCountsError):
-                problems.append(Problem.of(job.counts, job.model, settings, total and total.window))
+                problems.append(Problem.of(job.counts, job.model, settings, window))
         if not total:
             # An effect must be in one unit throughout the group.
             curve: Any = ranged(model, *(x.posterior().observations for x in problems)).curve

@@ -91,7 +91,7 @@ class Common(eqx.Module):
 
     @property
     def funnel(self) -> str | None:
-        return self.prior and "roughness"
+        return "roughness" if self.prior else None
 
     @property
     def sums(self) -> None:

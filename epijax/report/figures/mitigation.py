@@ -41,8 +41,8 @@ def mitigation(
         labels |= {"daily_deaths": f"{signal} a day", "cumulative_deaths": f"{signal} in all"}
     ylabel = choice(variable, labels)
     medians = one.sel(quantile=0.5)
-    cuts = one.attrs["level"] - medians["transmission"].sel(plan="best").values
-    cutting = cutting_days(cuts)
+    level, best = one.attrs["level"], medians["transmission"].sel(plan="best").values
+    cutting = cutting_days(one["cuts"].values if isinstance(level, str) else level - best)
     # The long tail after both epidemics have ended would squeeze the rest.
     infected = medians["infected"].max("plan").values
     busy = np.flatnonzero(cutting | (infected > 0.005 * infected.max(initial=0)))
@@ -57,5 +57,6 @@ def mitigation(
     if variable in ("infected", "susceptible"):
         ax.yaxis.set_major_formatter(PercentFormatter(1))
     date_axis(ax)
-    title = f"{one['region'].item()}: best mitigation from β/γ = {one.attrs['level']:g}"
+    basis = f"on top of {level!r}" if isinstance(level, str) else f"from β/γ = {level:g}"
+    title = f"{one['region'].item()}: best mitigation {basis}"
     return finish(ax, title, ylabel=ylabel, simulated=one.attrs["simulated"])

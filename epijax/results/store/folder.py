@@ -26,7 +26,8 @@ _OURS = {"application": "epijax", "format_version": FORMAT_VERSION}
 _LOCK = ".epijax.lock"
 _UNFITTED = "unfitted.jsonl"
 _LONG = [f"{name}.{kind}" for name in ("estimates", "scenarios") for kind in ("csv", "parquet")]
-_DERIVED = ("summary.csv", *_LONG, "report.html", _UNFITTED)
+EFFECT_FILES = ("effects.csv", "effects.png")
+_DERIVED = ("summary.csv", "outcomes.csv", *EFFECT_FILES, *_LONG, "report.html", _UNFITTED)
 _PACKAGES = ("epijax", "jax", "numpyro", "diffrax", "equinox", "optax", "numpy", "scipy", "pandas")
 
 

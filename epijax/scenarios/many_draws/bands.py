@@ -17,9 +17,9 @@ from epijax.errors import EpijaxWarning, InputError, worded
 from epijax.fitting.backends.devices import Devices, each_result
 from epijax.results import Fit, RegionFit
 from epijax.results.fit import require_fit
+from epijax.results.levels import QUANTILES as QUANTILES, column_name as column_name
 from epijax.scenarios.subject import Subject
 
-QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 # Bands from a smaller share of the draws would describe those few, not the posterior.
 LEAST_USABLE_SHARE = 0.1
 # Fewer odd draws than this hardly move a band.
@@ -119,11 +119,6 @@ def _interleave(chunks: list[np.ndarray]) -> np.ndarray:
     for index, chunk in enumerate(chunks):
         draws[..., index :: len(chunks)] = chunk
     return draws
-
-
-def column_name(level: float) -> str:
-    """A quantile's column in a table: q05, q50 or q97.5."""
-    return f"q{100 * level:02.10g}"
 
 
 def worth_a_note(count: int, draws: int) -> bool:

@@ -25,6 +25,7 @@ class Form(NamedTuple):
     levels: tuple[float, ...] | None
     days_ahead: int
     precision: str
+    outcomes: bool
 
 
 class Part(NamedTuple):
@@ -32,6 +33,7 @@ class Part(NamedTuple):
     variables: dict[str, Float[Array, "*row time reduced"]]
     unusable: Int[Array, "*row"]
     herd: Float[Array, "*row reduced"] | None
+    outcomes: dict[str, Float[Array, "*row draw"]] | None
 
 
 class Reduced(NamedTuple):
@@ -57,7 +59,7 @@ def _reduce(drawn: DrawnPaths, draws: Draws, count: Any, form: Form, days: int |
 
     def part(solved: Solved, days: int | None) -> Part:
         variables = {}
-        for name in form.names:
+        for name in form.names if solved.variables else ():
             values = solved.variables[name][..., :days, :]
             # Totals are written to the last person, which can take more than float32's digits.
             rounded = not name.startswith("cumulative")
@@ -65,7 +67,7 @@ def _reduce(drawn: DrawnPaths, draws: Draws, count: Any, form: Form, days: int |
         herd = solved.days_to_herd_immunity
         if herd is not None:
             variables[HERD], herd = of(herd), of(herd, QUANTILES)
-        return Part(variables, (real & ~solved.usable).sum(axis=-1), herd)
+        return Part(variables, (real & ~solved.usable).sum(axis=-1), herd, solved.outcomes)
 
     estimates, kept = drawn.estimates.variables, min(SAMPLE_DRAWS, size)
     picks = xp.arange(kept) * count // kept
@@ -94,8 +96,8 @@ def _solve_and_reduce(
     return _reduce(drawn, draws, count, form, None)
 
 
-def _shapes(form: Form, groups: list[Scenario]) -> tuple[int, str]:
-    return (form.days_ahead, form.precision) if groups else (0, "float64")
+def _shapes(form: Form, groups: list[Scenario]) -> tuple[Any, ...]:
+    return (form.days_ahead, form.precision, form.outcomes) if groups else (0, "float64")
 
 
 def reducing(

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from epijax.compartments import CompartmentModel, Scenario
+from epijax.compartments.levers import Action, Lever
 from epijax.compilation.calls import Procedure, filtered
 from epijax.errors import InputError
 from epijax.results import RegionFit
@@ -27,6 +28,7 @@ from epijax.scenarios.one_draw.inversion import Timing
 from epijax.scenarios.one_draw.tabulated import whole_days
 from epijax.scenarios.subject import Subject
 
+OUTCOMES = ("total", "peak", "peak_day", "peak_beds", "averted")
 _TOO_FAST = "The rates are too fast to solve well: distrust β/γ and the compartments."
 
 
@@ -43,6 +45,7 @@ class Request(NamedTuple):
     start: pd.Timestamp | None = None
     #: Of the results, not of the solve. Six digits sort in half the time.
     precision: str = "float64"
+    outcomes: bool = False
 
 
 class Tally:
@@ -52,12 +55,18 @@ class Tally:
         self.delays, self.days = [0.0, *request.delays], len(region.dates)
         self.dates = pd.date_range(region.dates[0], periods=self.days + request.horizon)
         self.begin = self._day_of(request.start) if request.scenarios else self.days - 1
-        self.groups, self.places = stack_alike(request.scenarios)
+        actions = [one.action() if isinstance(one, Lever) else one for one in request.scenarios]
+        self.compared = request.outcomes and bool(actions)
+        # Where there are levers, no change is one of them, so that a cut of 0 averts exactly 0.
+        unchanged = Action(shown=any(isinstance(x, Action) and x.lowered is None for x in actions))
+        self.groups, self.places = stack_alike(actions + [unchanged] * self.compared)
+        self.unchanged = self.places.pop() if self.compared else None
         self.admissibility = Admissibility(request.model, region.dates, self.subject, complete)
         pairs = [(index, delay) for index in range(len(self.places)) for delay in self.delays]
         self.estimates = self._bands()
         self.replays = {delay: self._bands() for delay in request.delays}
         self.futures = {pair: self._bands() for pair in pairs}
+        self.outcomes = {pair: self._bands() for pair in pairs if self.compared}
         self.unusable = dict.fromkeys(pairs, 0)
         self.herd = {index: Bands() for index in range(len(self.places))}
         self.sample: dict[str, np.ndarray] = {}
@@ -84,7 +93,13 @@ class Tally:
         latest = min(self.begin + max(self.delays), end) - (self.days - 1)
         ahead = drawing.days_ahead(end - self.begin, max(min(self.delays), -self.begin - 1))
         levels = None if request.keep_draws else request.quantiles
-        form = Form(tuple(dict.fromkeys(self.names.values())), levels, ahead, request.precision)
+        form = Form(
+            tuple(dict.fromkeys(self.names.values())),
+            levels,
+            ahead,
+            request.precision,
+            self.compared,
+        )
         for tabulating in drawing.tabulating(self.region, request.model, request.draws, latest):
             chunk = yield from tabulating
             for substeps in drawing.SUBSTEPS:
@@ -136,6 +151,14 @@ class Tally:
             if part.herd is not None and not delay:
                 self.herd[index].add_reduced({HERD: np.asarray(part.herd[row])}, count)
             self.unusable[index, delay] += int(part.unusable[row])
+            if self.unchanged and part.outcomes:
+                own = {name: np.asarray(x[row, :count]) for name, x in part.outcomes.items()}
+                if "total" in own:
+                    usual: Any = found.futures[self.unchanged[0]].outcomes
+                    own["averted"] = (
+                        usual["total"][self.unchanged[1] * len(self.delays), :count] - own["total"]
+                    )
+                self.outcomes[index, delay].add({n: own[n] for n in OUTCOMES if n in own})
 
     def past(self) -> xr.Dataset:
         inadmissible = "date", self.admissibility.share_by_date

@@ -12,10 +12,12 @@ from jaxtyping import Array, Bool, Float
 from epijax.compartments import HoldRt, Scenario
 from epijax.compartments.base import as_arrays
 from epijax.compartments.dated import on_date
+from epijax.compartments.levers import Action
 from epijax.compilation import filter_compiled
 from epijax.scenarios.many_draws.draws import Draws, refined
 from epijax.scenarios.one_draw.epidemic import Epidemic, Inverted, Stretch
-from epijax.scenarios.one_draw.inversion import Timing, admissible, anchor
+from epijax.scenarios.one_draw.inversion import Timing, admissible
+from epijax.scenarios.one_draw.outcomes import outcomes_of
 
 Variables = dict[str, Float[Array, "time draw"]]
 
@@ -28,6 +30,7 @@ class Solved(NamedTuple):
     #: Unusable for want of accuracy alone, so that finer steps may save it.
     inaccurate: Bool[Array, " draw"]
     days_to_herd_immunity: Float[Array, " draw"] | None = None
+    outcomes: dict[str, Float[Array, " draw"]] | None = None
 
 
 class DrawnPaths(NamedTuple):
@@ -69,6 +72,7 @@ def draw_paths(
     timing: Timing,
     days_ahead: int,
     precision: str = "float64",
+    outcomes: bool = False,
 ) -> DrawnPaths:
     """Every draw's inversion, its replay under each delay, and each scenario after each.
 
@@ -104,6 +108,7 @@ def draw_paths(
 
     def futures(group: Scenario) -> Solved:
         stacked, static = eqx.partition(group, eqx.is_array)
+        shown = not isinstance(group, Action) or group.shown
 
         def run_all(index: Array) -> Solved:
             row, column = jnp.divmod(index, len(delays))
@@ -111,9 +116,18 @@ def draw_paths(
             delayed = timing._replace(delay=delays[column])
 
             def one(epidemic: Epidemic, inverted: Inverted, before: Stretch) -> Solved:
-                ahead = anchor(scenario, inverted.path, epidemic.dated, timing)
+                ahead = epidemic.anchored(scenario, inverted, timing)
                 stretch = epidemic.later(before, inverted.scale, ahead, days_ahead, delayed)
-                result = solved(stretch, before.ok & admissible(before.end))
+                # With no scale the compartments are a stand-in, on which a lever does not rest.
+                result = solved(
+                    stretch, before.ok & admissible(before.end) | (not draws.ledger.scaled)
+                )
+                if outcomes:
+                    found = outcomes_of(epidemic, before, stretch, delayed)
+                    found = {n: jnp.where(result.usable, x, jnp.nan) for n, x in found.items()}
+                    result = result._replace(
+                        outcomes=found, variables=result.variables if shown else {}
+                    )
                 if not isinstance(ahead, HoldRt):
                     return result
                 model = on_date(epidemic.dated, timing.begin + delayed.delay)
@@ -125,7 +139,7 @@ def draw_paths(
             return draws.map(one, inverted, jax.tree.map(lambda x: x[column], starts))
 
         rows = max((len(leaf) for leaf in jax.tree.leaves(stacked)), default=1)
-        return jax.lax.map(run_all, jnp.arange(rows * len(delays)))
+        return jax.lax.map(run_all, jnp.arange(rows * len(delays) if shown else 1))
 
     estimates = Solved(inverted.estimates.variables, accurate, ~accurate)
     dying = inverted.path.daily_deaths

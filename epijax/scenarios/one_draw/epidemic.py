@@ -10,18 +10,22 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from epijax.compartments import CompartmentModel, Scenario, Trajectory
 from epijax.compartments.base import State
 from epijax.compartments.dated import fatality, on_date, per_death, pressure
+from epijax.compartments.levers import Lever
 from epijax.lags.renewal import present
 from epijax.model.observer import Observer
 from epijax.model.rt import floored
 from epijax.scenarios.one_draw import incidence
+from epijax.scenarios.one_draw.course import Ahead, Course, unreported
 from epijax.scenarios.one_draw.inversion import (
     Past,
     Timing,
+    admissible,
     carry_on,
     invert_tabulated,
     join,
@@ -104,36 +108,63 @@ class Epidemic(eqx.Module):
         variables = self._from_day_0(path, daily, scale, stood_for)
         return Stretch(variables, daily, path.state_at(-1), path.ok & inverted.path.ok)
 
+    def anchored(self, scenario: Scenario, inverted: Inverted, timing: Timing) -> Scenario | Course:
+        """The scenario, once it knows where this draw stands."""
+        path, day, ledger = inverted.path, timing.begin, self.ledger
+        if not isinstance(scenario, Lever):
+            model = on_date(self.dated, day)
+            return scenario.anchored(path.transmission[day], path.state_at(day), model)
+        level, people = path.transmission, None
+        if self.observer.interval is not None:
+            level = self.observer.rt(floored(inverted.estimates.curve))
+            if ledger.scaled:
+                # A day's infections are among those who were susceptible on the day before.
+                before = np.maximum(np.arange(len(level)) - 1, 0)
+                state = path.state_at(before)
+                level /= on_date(self.dated, before).exposure(state)
+                level /= unreported(state, self.dated, self.subject.lagged)
+                people = ledger.population * inverted.scale.reported
+        return Course(scenario.action(), level, ledger.first_date, people, self.subject.lagged)
+
     def later(
         self,
         before: Stretch,
         scale: Scale,
-        scenario: Scenario,
+        scenario: Scenario | Course,
         days: int,
         timing: Timing,
         added: Array | None = None,
     ) -> Stretch:
         """`days` days from the handover, under an anchored scenario."""
-        path = carry_on(before.end, self.dated, scenario, days, timing, added)
-        first = timing.handover
-        times = jnp.clip(first + jnp.arange(days), timing.begin + timing.delay, timing.end)
-        daily, path = self._kind.curve_of(path, scale, timing.end - first, times)
+        first, start, when = timing.handover, (before.end, self.dated), Ahead(days, timing, added)
+        renewed = isinstance(scenario, Course) and self.observer.interval is not None
+        if renewed:
+            daily, path = scenario.renewed(*start, self.observer, before.curve, when)  # type: ignore[union-attr]
+            path = replace(path, growth_rate=_growth(daily, timing.end - first))
+        else:
+            if isinstance(scenario, Course):
+                path = scenario.solved(*start, self.observer, when)
+            else:
+                path = carry_on(*start, scenario, *when)
+            times = jnp.clip(first + jnp.arange(days), timing.begin + timing.delay, timing.end)
+            daily, path = self._kind.curve_of(path, scale, timing.end - first, times)
         variables = self._plain(path, daily, scale, timing.begin)
         if reach := self.observer.reach:
             # Only the days that the longest lag looks back on.
-            start = jnp.maximum(first - reach, 0)
-            earlier = jnp.take(before.curve, start + jnp.arange(reach + 1), mode="clip")
-            window = join(earlier, daily, timing.until - start, reach + days)
+            since = jnp.maximum(first - reach, 0)
+            earlier = jnp.take(before.curve, since + jnp.arange(reach + 1), mode="clip")
+            window = join(earlier, daily, timing.until - since, reach + days)
             seen = jax.tree.map(
-                lambda values: jax.lax.dynamic_slice_in_dim(values, first - start, days),
-                self._observed(window, scale, start),
+                lambda values: jax.lax.dynamic_slice_in_dim(values, first - since, days),
+                self._observed(window, scale, since),
             )
-            variables |= seen
-            for name in self._convolved():
-                new = seen[f"daily_{name}"].at[0].set(0)
+            variables |= seen | ({"rt": path.rt} if renewed else {})
+            for name in self.subject.signals if renewed else self._convolved():
+                new = variables[f"daily_{name}"].at[0].set(0)
                 so_far = jnp.take(before.variables[f"cumulative_{name}"], first, mode="clip")
                 variables[f"cumulative_{name}"] = so_far + jnp.cumsum(new)
-        return Stretch(variables, daily, path.state_at(-1), path.ok)
+        possible = admissible(before.end) | (renewed and not self.ledger.scaled)
+        return Stretch(variables, daily, path.state_at(-1), path.ok & possible)
 
     def _scale(self, daily: Array) -> Scale:
         ledger, day = self.ledger, jnp.arange(len(daily))
@@ -184,7 +215,9 @@ class Epidemic(eqx.Module):
     def _from_day_0(self, path: Trajectory, daily: Array, scale: Scale, days: Array) -> Variables:
         variables = self._plain(path, daily, scale, days) | self._observed(daily, scale, 0)
         for name in self._convolved():
-            held = scale.opening[name] + jnp.cumsum(variables[f"daily_{name}"])
+            held = scale.opening[name] + jnp.cumsum(variables[f"daily_{name}"]) * (
+                not self.observer.known
+            )
             # Before the first report, the curve may hold more than was ever reported.
             total = jnp.maximum(held, 0) + jnp.asarray(self.ledger.aside[name])[days]
             variables[f"cumulative_{name}"] = total
@@ -201,7 +234,7 @@ class Epidemic(eqx.Module):
         for name, stay in self.observer.beds.items():
             variables["beds"] = present(expected[name], stay)
         if self.subject.renewal:
-            variables["rt"] = self.observer.rt(floored(daily))
+            variables["rt"] = self.observer.rt(floored(daily), start)
         return self._capped(variables)
 
     def _convolved(self) -> list[str]:

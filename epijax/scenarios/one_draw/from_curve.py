@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from epijax.compartments import CompartmentModel, Scenario, Trajectory
+from epijax.compartments import CompartmentModel, Cut, Scenario, Trajectory, Vaccinate
 from epijax.compartments.base import require, require_compartments
 from epijax.compartments.dated import on_date
 from epijax.curves import Curve
@@ -16,7 +16,7 @@ from epijax.errors import EpijaxWarning, InputError
 from epijax.model.observer import Observer
 from epijax.model.underlying import Underlying
 from epijax.scenarios.one_draw.epidemic import Epidemic, Variables
-from epijax.scenarios.one_draw.inversion import Timing, anchor, checked_scenario, join
+from epijax.scenarios.one_draw.inversion import Timing, checked_scenario, join
 from epijax.scenarios.one_draw.ledger import STAND_IN_POPULATION, Ledger
 from epijax.scenarios.one_draw.tabulated import STENCIL, tabulate
 from epijax.scenarios.subject import DEATHS, Subject
@@ -75,10 +75,21 @@ def simulate_curve(
     """
     epidemic = _epidemic(curve, model, days, horizon, last, population, deaths_before, first_date)
     last, total = epidemic.ledger.last, days + horizon
-    timing = Timing(last, last, last + horizon, delay, substeps)
+    scenario, timing = (
+        checked_scenario(scenario),
+        Timing(last, last, last + horizon, delay, substeps),
+    )
+    if isinstance(scenario, Cut | Vaccinate):
+        rule = f"from the last day to {horizon} days later, in days from first_date"
+        require(
+            "A lever's date",
+            scenario.date - first_date - last,
+            rule,
+            lambda x: (x >= 0) & (x <= horizon),
+        )
     inverted = epidemic.invert(timing)
     before = epidemic.earlier(inverted, timing)
-    ahead = anchor(checked_scenario(scenario), inverted.path, epidemic.dated, timing)
+    ahead = epidemic.anchored(scenario, inverted, timing)
     after = epidemic.later(before, inverted.scale, ahead, total, timing)
     variables = join(before.variables, after.variables, timing.until, total)
     return _trajectory(epidemic, variables, timing.end, before.ok & after.ok)
@@ -95,6 +106,10 @@ def _epidemic(
     first_date: Float[ArrayLike, ""],
 ) -> Epidemic:
     require_compartments(model)
+    if isinstance(curve, Underlying) and curve.observer.known:
+        raise InputError(
+            "An outbreak's few cases imply no compartments. Use ej.simulate with a lever."
+        )
     if days < STENCIL:
         raise InputError(f"days must be at least {STENCIL}, not {days}.")
     last = days - 1 if last is None else last

@@ -142,13 +142,6 @@ def admissible(state: State) -> Bool[Array, ""]:
     return jnp.stack([share >= ROUNDING.get(name, 0) for name, share in state.items()]).all()
 
 
-def anchor(
-    scenario: Scenario, path: Trajectory, model: CompartmentModel, timing: Timing
-) -> Scenario:
-    day = timing.begin
-    return scenario.anchored(path.transmission[day], path.state_at(day), on_date(model, day))
-
-
 def replay(
     past: Past, model: CompartmentModel, timing: Timing, added: Float[Array, " time"] | None = None
 ) -> Trajectory:
@@ -180,8 +173,7 @@ def carry_on(
     since = jnp.minimum(timing.handover + jnp.arange(days), timing.end) - timing.begin
     times = jnp.where(since - timing.delay > 0, since - timing.delay, 0.0)
     model = on_date(model, timing.begin + timing.delay)
-    path = solve(model, state, scenario, times, added=added, substeps=timing.substeps)
-    return eqx.tree_at(lambda old: old.ok, path, path.ok & admissible(state))
+    return solve(model, state, scenario, times, added=added, substeps=timing.substeps)
 
 
 def join(before: Any, after: Any, until: Int[ArrayLike, ""], days: int) -> Any:

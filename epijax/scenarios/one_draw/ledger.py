@@ -21,10 +21,13 @@ class Ledger(eqx.Module):
     #: By signal: the day from which its reports were fitted, and the count before that.
     first: dict[str, Int[ArrayLike, ""]]
     before: dict[str, Float[ArrayLike, ""]]
-    #: By signal, the running total of the lumps and revisions that the curve does not hold.
+    #: By signal, the running total of the lumps and revisions that the curve does not hold. In an
+    #: outbreak it is that of all the cases, which leaves the total in no doubt.
     aside: dict[str, Float[ArrayLike, " day"]]
     #: Of day 0, in days from 1970-01-01.
     first_date: Float[ArrayLike, ""] = 0.0
+    #: False where the population is a stand-in, as nothing says how many were infected.
+    scaled: bool = eqx.field(static=True, default=True)
 
     @property
     def padded_days(self) -> int:
@@ -34,10 +37,12 @@ class Ledger(eqx.Module):
 def ledger_of(region: RegionFit, model: CompartmentModel, days: int) -> Ledger:
     """Padded to `days` days."""
     reports, subject, population = region._draws, Subject.of(region), region.population
-    if missing_inputs(region, model):
+    if missing := missing_inputs(region, model):
         unit = float(reports.observations.window().level) if subject.is_unit_free else 1
         population = STAND_IN_POPULATION * unit
     aside = {name: region.set_aside(name).to_numpy() for name in subject.signals}
+    if region.model.outbreak:
+        aside = {subject.main: np.nan_to_num(reports.observations.rate)}
     return Ledger(
         subject,
         np.asarray(len(region.dates) - 1),
@@ -47,6 +52,7 @@ def ledger_of(region: RegionFit, model: CompartmentModel, days: int) -> Ledger:
         {one.signal: np.asarray(one.before, dtype=float) for one in reports.observed},
         {name: np.cumsum(np.pad(x, (0, days - len(x)))) for name, x in aside.items()},
         np.asarray(first_date_of(region)),
+        not missing,
     )
 
 

@@ -10,8 +10,8 @@ from epijax.cli.main import app
 from epijax.data import RegionCounts
 from epijax.data.kinds import Kind
 from epijax.fitting.checks.alarm import alarm_flags
-from epijax.observations.trend import expected_of
 from epijax.observations.screening import Screen
+from epijax.observations.trend import expected_of
 
 MONDAY = np.datetime64("2024-09-02")
 
