@@ -47,7 +47,7 @@ class BuiltRegion:
         signals = {name: SimpleNamespace(stay=None, beds=None) for name in self.shares}
         for name, stay in self.stays.items():
             setattr(signals[name], "stay" if name in self.kinds else "beds", stay)
-        return SimpleNamespace(signals=signals)
+        return SimpleNamespace(signals=signals, covariates=(), imports=None, outbreak=False)
 
     @property
     def signals(self):

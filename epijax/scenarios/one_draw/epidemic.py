@@ -145,7 +145,7 @@ class Epidemic(eqx.Module):
             if isinstance(scenario, Course):
                 path = scenario.solved(*start, self.observer, when)
             else:
-                path = carry_on(*start, scenario, *when)
+                path = carry_on(before.end, self.dated, scenario, days, timing, added)
             times = jnp.clip(first + jnp.arange(days), timing.begin + timing.delay, timing.end)
             daily, path = self._kind.curve_of(path, scale, timing.end - first, times)
         variables = self._plain(path, daily, scale, timing.begin)
