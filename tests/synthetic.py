@@ -33,3 +33,14 @@ def wave(t, mass=20_000, scale=55, shape=2.6, onset=-8):
 
 def true_rt(mean, t):
     return 1 + 5 * np.log(mean(t + 1e-4) / mean(t - 1e-4)) / 2e-4
+
+
+def renewal(rt, chances, first=100.0, extra=0.0, rng=None):
+    """Local cases after a steady start. The `extra` cases infect too, and are not counted."""
+    reach, extra = len(chances), np.broadcast_to(extra, len(rt))
+    infecting, local = np.r_[np.full(reach, first), extra], np.zeros(len(rt))
+    for day, value in enumerate(rt):
+        mean = value * sum(chances[k] * infecting[reach + day - k] for k in range(1, reach))
+        local[day] = rng.poisson(mean) if rng else mean
+        infecting[reach + day] += local[day]
+    return local

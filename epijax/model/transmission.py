@@ -101,12 +101,12 @@ class Implied(Part):
             first = date - seen.first_date
             causes.append(1.0 * ((day >= first) & (first > 0) & (first <= seen.last)))
             shorter = -xp.diff(means) @ xp.diff(causes[-1])
-            near = xp.clip((centres - first) / spacing + 0.5, -1, 1)
-            changes.append(shorter * -xp.diff(near, append=1) / 2)
+            # The growth between the last coefficients that the change has not moved.
+            just_before = xp.maximum(1 - abs((centres - first) / spacing + 2), 0)
+            changes.append(-shorter * xp.diff(just_before, prepend=0) / spacing)
         forcing = xp.array(causes).reshape(-1, seen.days)
         whole = renewed(forcing, intervals)
         smooth, knots = whole[:, np.clip(centres, 0, day[-1])], day[::spacing]
-        slopes = xp.array(changes).reshape(-1, len(centres))
         back = knots[:, None] - np.arange(-reach, seen.days)
         rows, within = np.clip(back, 0, reach - 1), (back >= 0) & (back < reach)
         extended = np.vstack(
@@ -117,7 +117,7 @@ class Implied(Part):
             smooth,
             whole - smooth @ basis.T,
             forcing / means - smooth @ np.gradient(basis, axis=0).T,
-            xp.diff(slopes, axis=1, prepend=0) / spacing,
+            xp.array(changes).reshape(-1, len(centres)),
             (whole - covariates)[:, knots],
             (intervals[0][rows] * within) @ extended,
             intervals[knots[:, None], rows] * within,

@@ -34,8 +34,8 @@ class Event(NamedTuple):
     def chain(self, interval: Floats, days: NDArray[np.int64]) -> Floats:
         """On these days, all that its cases lead to, over the other cases."""
         weights = interval * np.exp(-self.growth * np.arange(len(interval)))
-        length = max(days[-1] - self.day + 1, len(self.ratios))
-        cases = np.pad(self.ratios, (0, length - len(self.ratios)))
+        length = max(days[-1] - self.day + 1, len(self.ratios), 1)
+        cases = np.pad(np.array(self.ratios), (0, length - len(self.ratios)))
         found = renewed(cases[None], np.tile(self.local * weights / weights.sum(), (length, 1)))[0]
         return np.where(days < self.day, 0, (found - cases)[np.maximum(days - self.day, 0)])
 
@@ -69,17 +69,19 @@ def _event(
         return None
     trend = line_through(time[before], count[before], exposure[before])
     usual = exposure * np.exp(trend.level + trend.slope * np.clip(time, -_BEFORE, _LONGEST))
-    local = count[before].sum() + 0.5
+    local = float(count[before].sum() + 0.5)
     local /= local + sum(imported.get(one, 0) for one in day[before].tolist())
-    best, least = None, _MOST_LEFT * trend.dispersion
+    best, least, event = None, _MOST_LEFT * trend.dispersion, Event(first, [], trend.slope, local)
     for length in range(1, _LONGEST + 1):
-        during, after = (time >= 0) & (time < length), (time >= length) & (time < length + 3 * mean)
-        if during.sum() < length or after.sum() < _FEWEST_AFTER:
+        now, after = time == length - 1, (time >= length) & (time < length + 3 * mean)
+        if not now.any() or after.sum() < _FEWEST_AFTER:
             break
-        ratios = count[during] / usual[during]
-        if ratios.min() < _TOWERING or count[during].max() < _TOWERING * count[after][0]:
+        ratio, due = (count / usual)[now][0], 1 + event.chain(interval, day[now])[0]
+        if ratio < _TOWERING * due:
+            break
+        event, both = event._replace(ratios=[*event.ratios, float(ratio - due)]), before | after
+        if count[(time >= 0) & (time < length)].max() < _TOWERING * count[after][0]:
             continue
-        event, both = Event(first, (ratios - 1).tolist(), trend.slope, float(local)), before | after
         chains = 1 + event.chain(interval, day[both])
         without, found = (
             line_through(time[both], count[both], exposure[both] * x) for x in (1, chains)
