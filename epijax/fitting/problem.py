@@ -25,6 +25,9 @@ from epijax.results.region_model import interval_on, leads_of, posterior_given, 
 from epijax.results.settings import Settings
 from epijax.sampling.mode import Mode, find_mode
 
+# Through a longer lag than this, in days, no gathering would show as a spike.
+_LONGEST_EVENT_LAG = 14
+
 
 def seeded(seed: int, counts: np.ndarray, *stream: int) -> np.random.Generator:
     """Seeded by the data, so that neither a region's name nor its neighbours change its numbers."""
@@ -35,6 +38,8 @@ def seeded(seed: int, counts: np.ndarray, *stream: int) -> np.random.Generator:
 def screen_for(
     counts: RegionCounts, model: Model, settings: Settings, window: tuple[int, int] | None = None
 ) -> Screen:
+    prompt = not model.lags or model.lags[model.main].mean <= _LONGEST_EVENT_LAG
+
     def having(what: str) -> set[str]:
         return {name for name, signal in model.signals.items() if attrgetter(what)(signal)}
 
@@ -51,7 +56,7 @@ def screen_for(
         model.imports,
         model.covariates,
         model.outbreak,
-        partial(interval_on, model) if model.generation_interval else None,
+        partial(interval_on, model) if model.generation_interval and prompt else None,
     )
 
 
