@@ -313,7 +313,7 @@ def levers(data):
 def cost(_):
     """Microseconds a gradient, in the sampler's precision."""
     table("days", "part", "microseconds", "over the plain model")
-    for days in (150, 440, 1100):
+    for days in (150, 420, 1100):
         rng, day = np.random.default_rng(0), np.arange(days)
         steps = {f"measure {index}": 1 * (day > 30 + 10 * index) for index in range(8)}
         frame = pd.DataFrame(

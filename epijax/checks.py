@@ -11,7 +11,10 @@ import numpy as np
 
 from epijax.errors import InputError
 
-_ISO_DATE = re.compile(r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ].*)?|(\d{4})(\d\d)(\d\d)")
+# A time may follow, but not a second date.
+_ISO_DATE = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](?!.*\d{4}[-/]\d\d?[-/]).*)?|(\d{4})(\d\d)(\d\d)"
+)
 
 
 def check_whole(name: str, value: Any, least: int, most: float = math.inf) -> int:

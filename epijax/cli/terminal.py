@@ -91,7 +91,8 @@ def _basis(fit: "Fit", model: "CompartmentModel") -> str:
     else:
         since = "".join(f", since {date}" for date in [*fit.settings.earlier_intervals][-1:])
         basis = f"the generation interval ({interval.describe()}{since})"
-    matched = f" The rates of {model.name} match its mean." * is_matched(model, interval)
+    has_rates = is_matched(model, interval) and not fit.settings.outbreak
+    matched = f" The rates of {model.name} match its mean." * has_rates
     return f"Rt is by date of {date}, and rests on {basis}.{matched}"
 
 
@@ -123,12 +124,14 @@ def _warnings(
     if len(conflicting) > 1:
         lines.append(f"Regions whose rates conflict besides this one: {len(conflicting) - 1:,}.")
     for name in fitted["region"].head(1):
-        lines += feasible(fit[name], model, options["scenarios"], options["horizon"])[1]
+        asked = options.get("scenarios", ()), options.get("horizon", 0)
+        lines += feasible(fit[name], model, *asked)[1]
     return lines
 
 
 def _findings(fit: "Fit", summary: "pd.DataFrame") -> list[str]:
     """Whether outbreaks are over, and the effects of covariates."""
+    from epijax.data.covariates import TOGETHER
     from epijax.report.wording import chance
     from epijax.results.effects import ASSOCIATIONS
     from epijax.results.flags import CONFOUNDED
@@ -147,7 +150,8 @@ def _findings(fit: "Fit", summary: "pd.DataFrame") -> list[str]:
     places = effects["region"].fillna(effects["group"])
     for one in effects[places == places.iloc[0]].itertuples():
         band = f"{one.q50:.3g} (90%: {one.q05:.3g} to {one.q95:.3g})"
-        lines.append(f"{places.iloc[0]}: the factor on Rt of {one.covariate} is {band}.")
+        name = "all together" if one.covariate == TOGETHER else one.covariate
+        lines.append(f"{places.iloc[0]}: the factor on Rt of {name} is {band}.")
     for name in summary["region"][summary["warnings"].str.contains(CONFOUNDED)].head(1):
         lines += [f"Warning: {x.shown}" for x in fit[name]._flags if x.code == CONFOUNDED]
     return [*lines, f"{ASSOCIATIONS} effects.csv has them all."]

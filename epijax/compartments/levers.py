@@ -48,6 +48,11 @@ class Lever(Scenario):
         raise NotImplementedError
 
     def __check_init__(self) -> None:
+        if not isinstance(self, Action):
+            for name, day in ((x, vars(self)[x]) for x in LEVER_DATES if x in vars(self)):
+                if day is not None or name == "date":
+                    rule = "a date, or a number of days from 1970-01-01"
+                    require(f"A lever's {name}", day, rule, lambda x: abs(x) < 1e6)
         for name in {"share", "efficacy"} & vars(self).keys():
             require_numbers(self, **{name: 0})
             rule = "from 0 to 1, where 0.2 or 20% is a fifth"

@@ -42,6 +42,8 @@ def assemble(
     for title in options.covariates:
         place = next((i for i, one in enumerate(found) if one.records.table.get(title)), 0)
         own = signals[place]
+        if [*map(fold, options.covariates)].count(fold(title)) > 1:
+            raise InputError(f"The covariate {quote(title)} is named twice. Name it once.")
         read = covariate_in(found[place].records, title, [*own.values()], options.decimal)
         own |= {n: replace(own[n], covariates={**own[n].covariates, title: read[n]}) for n in own}
     _align_names(signals)

@@ -24,6 +24,7 @@ class Counts(Mapping[str, RegionCounts]):
 
     `reading` records how a file was understood; `truth` is what a simulation drew from.
     `codes` has each region's code, as written, where the file gives one beside its name.
+    `end` is the one that was given to `select`.
     """
 
     series: Mapping[str, RegionCounts]
@@ -33,6 +34,7 @@ class Counts(Mapping[str, RegionCounts]):
     truth: pd.DataFrame | None = None
     reading: Reading = field(default_factory=Reading)
     codes: Mapping[str, str] = field(default_factory=dict)
+    end: np.datetime64 | None = None
 
     def __getitem__(self, region: str) -> RegionCounts:
         return self.series[region]
@@ -58,7 +60,7 @@ class Counts(Mapping[str, RegionCounts]):
 
     def as_of(self, day: Any) -> "Counts":
         """What was known on `day`. Without versions, a count is known on its span's last day."""
-        then = replace(self, series={name: one.as_of(day) for name, one in self.items()})
+        then = replace(self, series={name: one.as_of(day) for name, one in self.items()}, end=None)
         if self._dates() and not then._dates():
             first = min(
                 one.versions.known.min()
@@ -98,7 +100,8 @@ class Counts(Mapping[str, RegionCounts]):
         for one in kept.values():
             check_population(one)
         truth = None if self.truth is None else self.truth[self.truth["region"].isin(list(kept))]
-        return replace(self, series=kept, truth=truth)
+        end = min((day for day in (high, self.end) if day is not None), default=None)
+        return replace(self, series=kept, truth=truth, end=end)
 
     def combine(
         self, name: str, add: str | Iterable[str], subtract: str | Iterable[str] = ()

@@ -151,6 +151,12 @@ class RegionCounts:
         since = np.maximum(since, np.maximum(due, versions.known.min()))
         zeros = replace(versions, date=due, known=since, change=np.zeros(len(due)))
         whole = merged([versions, replace(zeros, published=published)])
+        whole = replace(whole, before=versions.before)
+        return replace(self.with_zeros(more, length), versions=whole, completeness=None)
+
+    def with_zeros(self, more: NDArray[np.datetime64], length: np.timedelta64) -> "RegionCounts":
+        """With `more` spans after the last, by their last days."""
+        done = self.completeness
 
         def padded(values: Any, value: float) -> Any:
             return None if values is None else np.r_[values, np.full(len(more), value)]
@@ -158,11 +164,11 @@ class RegionCounts:
         return replace(
             self,
             first=np.r_[self.first, more - length + DAY],
-            last=last,
+            last=np.r_[self.last, more],
             deaths=padded(self.count, 0),
             withheld=padded(self.withheld, 0),
-            versions=replace(whole, before=versions.before),
-            completeness=None,
+            completeness=done
+            and replace(done, share=padded(done.share, 1), spread=padded(done.spread, 0)),
             columns={name: padded(values, np.nan) for name, values in self.columns.items()},
         )
 

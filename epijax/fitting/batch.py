@@ -21,7 +21,7 @@ from epijax.errors import EpijaxWarning, InputError
 from epijax.fitting.backends.cluster import on_cluster
 from epijax.fitting.backends.devices import BACKENDS, Devices, on_devices
 from epijax.fitting.backends.threads import as_finished, cores
-from epijax.fitting.given_columns import require_change
+from epijax.fitting.given_columns import require_begun, require_change
 from epijax.fitting.job import Job
 from epijax.fitting.keywords import led_by, settings_for
 from epijax.fitting.pooling.plan import pooled_jobs, ready
@@ -29,6 +29,7 @@ from epijax.fitting.procedure import region_procedure
 from epijax.lags import Lag
 from epijax.model import Model
 from epijax.observations.delays import with_completeness
+from epijax.observations.known_cases import none_until
 from epijax.observations.rolling import disjoint
 from epijax.progress import Report, reporter
 from epijax.results.fit import Fit
@@ -148,6 +149,7 @@ def fit(
     )
     counts = prepared(counts.select(regions, start=start, end=end), settings)
     require_change(settings.covariates, counts, settings.lags)
+    require_begun(settings, counts)
     return fit_with(counts, settings, workers, backend, chunk, filter, client, out, progress)
 
 
@@ -219,7 +221,8 @@ def prepared(counts: Counts, settings: Settings) -> Counts:
         # A fault in a signal that is not fitted does not fail its region.
         fitted = settings.model.signals if settings.model else settings.lags
         others = (bare(x if x.signal in fitted else replace(x, faults=())) for x in one.others)
-        return replace(one, versions=None, others=tuple(others))
+        one = replace(one, versions=None, others=tuple(others))
+        return none_until(one, counts.end if settings.outbreak else None)
 
     return replace(counts, series={name: bare(one) for name, one in counts.items()})
 

@@ -1,4 +1,4 @@
-"""The imports and covariates that were read, beside those that a model names."""
+"""What was read, beside what the parts of transmission need of it."""
 
 from collections.abc import Iterable, Mapping
 
@@ -9,6 +9,7 @@ from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.lags import Lag
 from epijax.model import Model
+from epijax.results.settings import Settings
 
 
 def columns_in(counts: Counts) -> tuple[tuple[str, ...], str | None]:
@@ -30,6 +31,29 @@ def require_columns(model: Model, counts: Counts) -> None:
             f"The model has the imports {quote(model.imports)}, but the {model.main} have none. "
             f"Read them, as in ej.read(file, imports={model.imports!r})."
         )
+
+
+def require_known_cases(counts: Counts, settings: Settings) -> None:
+    if settings.exclude or settings.holidays:
+        raise InputError(
+            "With --outbreak every case is known, and one that is left out would infect nobody. "
+            "Correct the counts, and leave out --exclude and --holidays."
+        )
+    has_cases = "cases" in (*counts.signals, *counts.reading.offered)
+    if settings.model is None and has_cases and counts.signals[0] == "deaths":
+        raise InputError("--outbreak needs the cases, and these are deaths. Give --signal cases.")
+
+
+def require_begun(settings: Settings, counts: Counts) -> None:
+    """The last generation interval stands for today's, in the rates and in every scenario."""
+    ends = (x.last[-1] for one in counts.values() for x in one.signals.values() if len(x.last))
+    end = max(ends, default=None)
+    for date in settings.earlier_intervals:
+        if end is not None and np.datetime64(date) > end:
+            raise InputError(
+                f"The generation interval from {date} begins after the last date, {end}. Leave it "
+                "out."
+            )
 
 
 def require_change(covariates: Iterable[str], counts: Counts, lags: Mapping[str, Lag]) -> None:

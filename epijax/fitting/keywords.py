@@ -12,7 +12,7 @@ from epijax.curves import CurveChoice
 from epijax.data import Counts, RegionCounts
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
-from epijax.fitting.given_columns import columns_in, require_columns
+from epijax.fitting.given_columns import columns_in, require_columns, require_known_cases
 from epijax.fitting.given_kinds import drifts_of, kinds_in, require_suited, stays_of
 from epijax.fitting.given_lags import dated, disease_name, given_lag, intervals, lags_of
 from epijax.lags.diseases import published
@@ -80,6 +80,8 @@ def settings_for(data: Counts | Sequence[str], **given: Any) -> Settings:
     settings = Settings(**given)
     if counts:
         require_columns(settings.model_for(signals), counts)
+    if settings.outbreak:
+        require_known_cases(counts, settings)
     return settings
 
 

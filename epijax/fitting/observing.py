@@ -102,6 +102,10 @@ def _alike(regions: list[Observations]) -> list[Observations]:
                 for one in (one for one, x in zip(regions, values, strict=True) if x is None):
                     filled: Any = {field: np.full(shapes[0], neutral)}
                     one.reports[signal] = replace(one.reports[signal], **filled)
+    if most := max(0 if one.events is None else len(one.events) for one in regions):
+        chains = [np.zeros((0, x.days)) if x.events is None else x.events for x in regions]
+        padded = (np.pad(x, ((0, most - len(x)), (0, 0))) for x in chains)
+        return [replace(one, events=x) for one, x in zip(regions, padded, strict=True)]
     return regions
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 import pandas as pd
@@ -22,6 +23,7 @@ from epijax.gradients.study import Study
 from epijax.gradients.through_fit import dataset_of, differentiable, slopes_of
 from epijax.results import Fit, RegionFit
 from epijax.scenarios import arguments
+from epijax.scenarios.feasible import require_dated
 from epijax.scenarios.many_draws.bands import (
     QUANTILES,
     Bands,
@@ -147,7 +149,11 @@ def sweep(
     outcomes = outcomes or usual_outcomes(fit, scenario, model)
     study = Study(scenario, model, outcomes, horizon, delay, draws, keep_draws, quantiles)
     axes = checked_grid(grid, study.experiment.scenario, study.model)
-    study.delays = list(axes.get("delay", study.delays))
+    study.delays, labels = list(axes.get("delay", study.delays)), dict(axes)
+    if isinstance(scenario, Lever):
+        labels |= {x: pd.to_datetime(axes[x], unit="D") for x in LEVER_DATES if x in axes}
+        moved = [eqx.tree_at(lambda x: x.date, scenario, day) for day in axes.get("date", ())]
+        require_dated(moved, (fit[name].dates[-1] for name in fit.fitted), horizon)
     shape = [len(values) for values in axes.values()]
     flat = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
     count, size = math.prod(shape), min(math.prod(shape), _POINTS_AT_ONCE)
@@ -162,7 +168,7 @@ def sweep(
         )
 
     def dataset(_: RegionFit, bands: Bands) -> xr.Dataset:
-        return bands.dataset(None, **axes, outcome=list(study.outcomes))
+        return bands.dataset(None, **labels, outcome=list(study.outcomes))
 
     compute = study.by(kernel, dataset, "some points of the grid")
     return over_regions(fit, regions, compute, **study.attrs)

@@ -289,6 +289,11 @@ def _given(model: Model, reports: Given, level: ArrayLike | None) -> Posterior:
     blind = level is not None and not isinstance(reports, Observations)
     if not isinstance(reports, Observations):
         reports = by_day(model, reports)
+        if max(model.earlier_intervals, default=0) > reports.first_date + reports.days:
+            raise InputError(
+                "A generation interval begins on a date, and arrays have none. Give "
+                "ej.observe(counts, model) in their place."
+            )
     if np.ndim(reports.first_date):
         raise InputError(
             "These observations have an axis of regions. Map over it with jax.vmap or "

@@ -233,7 +233,9 @@ class Posterior(eqx.Module):
 
         sources = self.parts.get("sources")
         if covariates := self.parts.get("covariates"):
-            shifts = self.effects(parameters)[:, None] * covariates.values
+            shifts = self.effects(parameters)[:, None] * (
+                covariates.values - covariates.held[:, None]
+            )
             sources = replace(sources, shifts=shifts)  # type: ignore[type-var]
         return Observer(
             {s: common.lag(s, as_given) for s in self.signals if f"{s}.lag" in self.parts},

@@ -91,10 +91,11 @@ def renewal_parts(model: "Model", seen: Observations) -> dict[str, Part]:
     pressure = (cases[day[:, None] + reach - np.arange(reach)] * intervals).sum(axis=1)
     if prior.covariates:
         values, (low, high) = xp.array([seen.columns[x] for x in prior.covariates]), prior.ranges.T  # type: ignore[union-attr]
-        # One that is never near 0, such as a temperature, is absent at the middle of its range.
-        absent = xp.where((low <= 1) & (high >= 0), 0, (low + high) / 2)
+        # One that is never near 0, such as a temperature, cannot be absent, but can stay as it was.
+        may_be_absent = (low <= 1) & (high >= 0)
+        values = values - xp.where(may_be_absent, 0, (low + high) / 2)[:, None]
         sds = prior.effect_sd / xp.where(high > low, high - low, 1)
-        parts["covariates"] = Effects(values - absent[:, None], sds)
+        parts["covariates"] = Effects(values, sds, xp.where(may_be_absent, 0, values[:, 0]))
     first = None
     if prior.outbreak:
         first = xp.append(introduced(local, pressure[: seen.days], reports), 0)

@@ -28,10 +28,12 @@ _NEWTON_STEPS = 25
 class Effects(Part):
     """The covariates' part of log Rt, and the `baseline` about which the rest of it wanders."""
 
-    #: Each less its value when it is absent.
+    #: Each less its value at the baseline.
     values: Float[ArrayLike, "covariate day"]
     #: Of the effect of one unit.
     sds: Float[ArrayLike, " covariate"]
+    #: Of the `values`, that at which each stays in its counterfactual.
+    held: Float[ArrayLike, " covariate"]
 
     def parameter_shapes(self, window: Window) -> Shapes:
         return {"effects": np.shape(self.sds), "baseline": ()}

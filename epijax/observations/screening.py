@@ -64,7 +64,7 @@ class Account(NamedTuple):
     weekly: bool
     #: With a value of 0 that those beside it rule out.
     absent: int = 0
-    #: With no row, in an outbreak's table that has no zeros.
+    #: With no row, and in an outbreak taken as having no case.
     unlisted: int = 0
 
 
@@ -218,8 +218,12 @@ def _columns(counts: RegionCounts, main: Screened, screen: Screen) -> dict[str, 
     if screen.imports:
         ends = np.stack([counts.first, counts.last], axis=1).astype("datetime64[D]").astype(int)
         share = np.maximum(counts.completeness.share, 0.2) if counts.completeness else 1
-        values = np.interp(days, ends.ravel(), np.repeat(counts.imported / share, 2))
-        found[screen.imports] = values * (main.owner >= 0 if screen.outbreak else 1)
+        kept = np.ones(len(ends), bool)
+        for first, last in screen.exclude:
+            kept &= (ends[:, 1] < first) | (ends[:, 0] > last)
+        values = np.interp(days, ends[kept].ravel(), np.repeat((counts.imported / share)[kept], 2))
+        reported = np.searchsorted(ends[:, 0], days, "right") > np.searchsorted(ends[:, 1], days)
+        found[screen.imports] = values * (reported if screen.outbreak else 1)
     return found
 
 

@@ -32,6 +32,7 @@ _CAVEATS = {
     "negative_rt": "Rt cannot be negative",
     "testing_changed": "a change in testing may explain the trend",
     "coverage_changed": "a change in who reports may explain the trend",
+    "covariate_too_recent": "a covariate changed too lately for its effect to show",
 }
 
 

@@ -13,10 +13,10 @@ UNTRUSTWORTHY = (
     "unconverged",
 )
 ALARM = "unusually_high"
-CONFOUNDED = "covariates_confounded"
+CONFOUNDED, TOO_RECENT = "covariates_confounded", "covariate_too_recent"
 SERIOUS = (
     *(ALARM, *UNTRUSTWORTHY, "reports_delayed", "negative_rt", "wrong_invert"),
-    *("testing_changed", "coverage_changed"),
+    *("testing_changed", "coverage_changed", TOO_RECENT),
 )
 
 

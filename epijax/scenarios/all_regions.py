@@ -16,8 +16,6 @@ from epijax.scenarios.many_draws.bands import QUANTILES, Bands, Result, over_reg
 from epijax.scenarios.one_region import checked_request, requested_paths, with_counterfactuals
 from epijax.scenarios.rates import model_of
 
-_NO_DELAY = "A delay replays the compartments, which this fit lacks. Leave it out."
-
 
 def invert(
     fit: Fit,
@@ -76,10 +74,7 @@ def simulate(
         request = checked_request(region, model, [scenario], [delay], horizon, *options)
         paths = yield from requested_paths(region, request)
         found = [one.paths for one in paths.scenarios if one.delay == delay]
-        return found[0] if found else None, [
-            *paths.notes,
-            *[_NO_DELAY] * bool(paths.scenarios and not found),
-        ]
+        return found[0] if found else None, [*paths.notes]
 
     attrs = {"model": model.name, "scenario": scenario.label, "delay": delay}
     attrs |= {} if start is None else {"start": f"{start:%Y-%m-%d}"}
@@ -113,7 +108,7 @@ def outcomes(
         if not (
             found := {label: x for (label, late), x in paths.outcomes.items() if late == delay}
         ):
-            return None, [*paths.notes, *[_NO_DELAY] * bool(paths.scenarios)]
+            return None, [*paths.notes]
         names, bands = next(iter(found.values())), Bands(keep_draws, levels)
         stacked = {name: np.stack([one[name] for one in found.values()]) for name in names}
         axes = {"scenario": list(found), bands.dimension: bands.labels(len(names["peak"]))}

@@ -63,6 +63,8 @@ def feasible(
             f"With no lag, a lever shows in the {region.signal} on its own date. Give --lag or "
             "--disease for the delay that it would have."
         )
+    if levers and region.model.outbreak:
+        notes.append("A lever's bands are of the cases expected, without the chance in so few.")
     if region.model.imports and len(levers) < len(kept) and not missing:
         notes.append(
             "β/γ counts the offspring of imports as local spread. Only levers keep the two apart."

@@ -141,7 +141,8 @@ def requested_paths(region: RegionFit, request: Request) -> Procedure[RegionPath
     """`region_paths`, for arguments that are checked already."""
     missing, model = missing_inputs(region, request.model), request.model
     kept, notes = feasible(region, model, request.scenarios, request.horizon, request.start)
-    # A delay replays the compartments.
+    if kept and missing and any(request.delays):
+        notes.append("A delay replays the compartments, which this fit lacks, so none is run.")
     request = request._replace(scenarios=kept, delays=request.delays * bool(kept and not missing))
     tally = Tally(region, request, complete=not missing)
     yield from tally.run()

@@ -120,3 +120,22 @@ def test_dated_stretches_of_one_name_are_their_union(stretches):
 def test_only_changes_are_kept(values):
     days = np.arange(len(values))
     assert [*Covariate.of(days, values).on(days)] == values
+
+
+@pytest.mark.parametrize("totals", [np.cumsum(IMPORTED), np.full(28, 3)])
+def test_imports_that_are_running_totals_are_differenced(totals):
+    frame = pd.DataFrame({"date": DATES, "total_cases": LOCAL.cumsum(), "total_imported": totals})
+    counts = load(frame, imports="total_imported", covariates=None)
+    assert counts["all"].imported.tolist() == np.diff(totals).tolist()
+    assert "Its first has no dates" in " ".join(counts.notes)
+
+
+def test_what_is_not_used_as_written_is_said():
+    assert "not used in 1 row" in " ".join(load(table(local=changed(LOCAL, ""))).notes)
+    versions = [table(as_of="2024-02-01"), table(as_of="2024-02-08", masks=2 * MASKS)]
+    assert "differs between versions" in " ".join(load(pd.concat(versions)).notes)
+
+
+def test_a_range_of_dates_does_not_lose_its_end():
+    with pytest.raises(InputError, match="is not a date"):
+        requested("x=2024-10-01 to 2024-10-10")

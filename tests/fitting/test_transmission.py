@@ -88,6 +88,16 @@ def test_covariates_that_change_together_are_warned_of():
 
 
 @pytest.mark.slow
+def test_a_late_covariate_is_warned_of_and_one_that_is_never_absent_is_held():
+    frame = region(0, 40, 99).assign(mobility=100 - 40 * (DAY >= 36))
+    counts = ej.read(frame, covariates=["mobility", "late=2024-03-29"])
+    fit = ej.fit(counts, lags=4, **QUICK)
+    assert fit["Shire 0"].warnings == ("covariate_too_recent",)
+    rt = ej.without(fit, "mobility").rt.sel(quantile=0.5).values[0]
+    assert rt[[20, 70]] == pytest.approx(1.2, abs=0.12)
+
+
+@pytest.mark.slow
 def test_imports_and_a_gathering_are_no_part_of_rt(tmp_path):
     imported, rng = np.rint(40 * np.exp(0.01 * DAY)), np.random.default_rng(0)
     gathered = 1500 * (DAY == 77)
@@ -124,6 +134,46 @@ def test_an_outbreaks_zeros_are_true_and_its_unlisted_days_are_zeros():
         assert main.rate[-len(wanted) :].tolist() == wanted
 
 
+def test_a_list_of_cases_has_none_up_to_the_end_that_is_given():
+    onsets = pd.DataFrame({"onset": FEW.index.repeat(FEW)})
+    counts = ej.read(onsets, each_row=True, signals="cases").select(end=DATES[27])
+    model = ej.Model(ej.Infections(outbreak=True), {"cases": ej.Signal()}, INTERVAL)
+    seen = ej.observe(counts, model)
+    assert seen.last == [27]
+    assert seen.reports["cases"].count[0, :28].tolist() == FEW.tolist()
+
+
+def test_an_outbreak_is_not_judged_by_its_deaths():
+    counts = ej.read(pd.DataFrame({"date": FEW.index, "cases": FEW, "deaths": FEW // 4}))
+    with pytest.raises(ej.InputError, match="needs the cases"):
+        ej.fit(counts, outbreak=True, **QUICK)
+
+
+def test_an_excluded_days_imports_are_those_beside_it():
+    frame = pd.DataFrame(
+        {"date": DATES, "cases": 30 + DAY * 7 % 11, "imported": 9 + 5000 * (DAY == 50)}
+    )
+    problem = problem_of(ej.read(frame, imports="imported"), exclude=str(DATES[50].date()))
+    assert (problem.observed[0].columns["imported"] == 9).all()
+
+
+def test_regions_with_and_without_an_event_stack():
+    gathered, rt = 1500 * (DAY == 77), np.full(90, 0.95)
+    cases = {
+        name: renewal(rt, INTERVAL.probabilities, 200, extra, np.random.default_rng(0)) + extra
+        for name, extra in (("gathering", gathered), ("none", 0 * gathered))
+    }
+    model = ej.Model(ej.Infections(), {"cases": ej.Signal()}, INTERVAL)
+    series = {name: pd.Series(values, DATES, name="cases") for name, values in cases.items()}
+    assert ej.observe(series, model).events.any(axis=(1, 2)).tolist() == [True, False]
+
+
+def test_arrays_have_no_dates_for_an_interval(x64):
+    model = ej.Model(ej.Infections(), {"cases": ej.Signal()}, {None: INTERVAL, "2024-02-01": 3})
+    with pytest.raises(ej.InputError, match="arrays have none"):
+        model.mode({"cases": np.full(40, 30.0)})
+
+
 def test_a_plain_fit_gains_no_part():
     parts = problem_of(region(0, 30, 55)[["date", "new_cases"]]).posterior().parts
     assert [*parts] == ["curve", "cases.noise", "generation_interval"]
@@ -151,6 +201,8 @@ def test_intervals_are_put_in_order_of_date():
         ({}, {"outbreak": True, "pool": True}, "share only the effects"),
         ({}, {"outbreak": True, "offspring_dispersion": 0}, "above 0"),
         ({}, {"offspring_dispersion": 1}, "only of an outbreak"),
+        ({}, {"outbreak": True, "exclude": "2024-02-01"}, "would infect nobody"),
+        ({}, {"generation_interval": ["4", "2024-04-01=5"]}, "begins after the last date"),
     ],
 )
 def test_bad_input_is_named(reading, keywords, message):

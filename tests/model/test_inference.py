@@ -46,7 +46,9 @@ def test_one_graph_samples_inverts_and_simulates_as_fit_and_simulate_do(x64):
         paths = ej.region_paths(fit[name], ej.SIR(), [1.2], horizon=20, quantiles=levels)
         rt, total = paths.estimates.rt.values, paths.scenarios[0].paths.cumulative_deaths[-1]
         ours = np.quantile(draws.rt[index, ..., : len(rt)], levels, axis=(0, 1)).T
-        assert (abs(ours - rt).max(axis=1) < 0.12 * (rt[:, 2] - rt[:, 0])).all()
+        # Before the first reports the tails are heavy, and their quantiles noisy.
+        allowed = np.where(np.arange(len(rt)) < 7, 0.25, 0.12) * (rt[:, 2] - rt[:, 0])
+        assert (abs(ours - rt).max(axis=1) < allowed).all()
         np.testing.assert_allclose(np.nanmedian(dead[index]), total[1], rtol=0.02)
 
 

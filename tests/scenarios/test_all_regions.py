@@ -140,7 +140,7 @@ def test_threads_and_regions_add_no_traces(built, monkeypatch):
         return region_paths(built[name], SIR(0.25), [Constant(1.1)], [3.5], 100).scenarios[1].paths
 
     alone = run("Plain")
-    monkeypatch.setattr(vectorised, "anchor", None)
+    monkeypatch.setattr(vectorised, "admissible", None)
     with ThreadPoolExecutor(3) as pool:
         together = list(pool.map(run, ["Shorter", "Plain", "Plunging"]))
     xr.testing.assert_identical(together[1], alone)

@@ -125,6 +125,7 @@ def test_a_lever_outside_the_simulated_days_is_refused(date, remedy, tmp_path):
     fit, lever = fit_of(with_lags(population=None)), ej.Cut(0.2, date)
     for call in (
         ej.sensitivity,
+        lambda *_, **more: ej.sweep(fit, ej.Cut(0.2, "2020-06-20"), {"date": [date]}, **more),
         lambda *given, **more: ej.write_outputs(fit, tmp_path, scenarios=[lever], **more),
     ):
         with pytest.raises(
@@ -163,7 +164,20 @@ def test_bad_levers_are_named(text, message):
         parse_scenario(text)
 
 
+def test_a_grid_of_dates_is_labelled_with_them():
+    fit, dates = fit_of(with_lags(population=None)), pd.to_datetime(["2020-06-15", "2020-06-25"])
+    swept = ej.sweep(fit, ej.Cut(0.2, dates[0]), {"share": [0.1], "date": dates}, horizon=40)
+    assert [*swept.indexes["date"]] == [*dates]
+    assert "2020-06-25" in ej.plot.sweep(swept).axes[0].get_legend_handles_labels()[1][1]
+
+
 def test_a_lever_needs_a_fit():
     model = ej.SIR()
     with pytest.raises(ej.InputError, match="a fit's own transmission"):
         ej.solve(model, model.initial_state(infected=1e-3), ej.Cut(0.2, pd.Timestamp(DATE)), [0, 1])
+
+
+@pytest.mark.parametrize("date", [None, np.nan, 20241201, "2024-12-01 to 2024-12-05"])
+def test_a_lever_needs_a_date(date):
+    with pytest.raises(ej.InputError, match="date"):
+        ej.Cut(0.2, date)

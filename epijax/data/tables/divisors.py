@@ -49,7 +49,13 @@ def with_columns(
             widths={},
         )
         now = latest(own)
-        totals = _are_totals(column.name, now.values[column.name], now, cumulative)
+        are_totals = _imports_are_totals if column.name == records.imports else _are_totals
+        totals = are_totals(column.name, now.values[column.name], now, cumulative)
+        if totals and column.name == records.imports:
+            table.reading.notes.append(
+                f"{quote(column.name)} is read as running totals. Its first has no dates and "
+                "infects nobody, so begin an outbreak's file with a row of zeros."
+            )
         regions = _on_spans(regions, now, column.name, totals, cumulative)
         if own.timeline.known is not None and not (totals or cumulative):
             regions = _with_arrivals(regions, own, column.name)
@@ -89,6 +95,15 @@ def _are_totals(title: str, values: Floats, now: Records, cumulative: bool) -> b
         steps, within = np.diff(values), np.diff(now.part) == 0
         looks = np.mean((steps < now.lead[1:])[within]) < 0.5
     return names.says(title, names.CUMULATIVE) or bool(looks)
+
+
+def _imports_are_totals(title: str, values: Floats, now: Records, cumulative: bool) -> bool:
+    """Imports may stay at one total for months, and need not hold the counts beside them."""
+    if now.additions or names.says(title, names.INCIDENT):
+        return names.says(title, names.CUMULATIVE)
+    known, may = ~np.isnan(values), cumulative or names.says(title, names.TOTAL)
+    looks = may and looks_cumulative(values[known], now.part[known])[0] is not False
+    return names.says(title, names.CUMULATIVE) or looks
 
 
 def _on_spans(

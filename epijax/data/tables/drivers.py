@@ -15,8 +15,8 @@ from epijax.data.tables.table import Column, Floats
 from epijax.data.text import fold, plural, quote
 from epijax.errors import InputError
 
-_TRUTHS = {"true": 1, "false": 0}
-_ORIGINS = _TRUTHS | {"1": 1, "yes": 1, "imported": 1, "0": 0, "no": 0, "local": 0}
+_TRUTHS = {"true": 1, "yes": 1, "false": 0, "no": 0}
+_ORIGINS = _TRUTHS | {"1": 1, "imported": 1, "0": 0, "local": 0}
 
 
 def with_imports(records: Records, asked: str | int, decimal: str | None) -> Records:
@@ -28,7 +28,8 @@ def with_imports(records: Records, asked: str | int, decimal: str | None) -> Rec
             "--imports."
         )
     if records.listed:
-        flags = np.array([_ORIGINS.get(fold(text), -1) for text in column.texts])[column.codes]
+        words = (text.strip().lower().removesuffix(".0") for text in column.texts)
+        flags = np.array([_ORIGINS.get(word, -1) for word in words])[column.codes]
         _refuse(records, column, flags < 0, "does not say if it is imported. Write yes or no.")
         coded = Column.of(column.name, ["0", "1"], flags, table.rows)
         table = replace(table, columns=(*table.without([column]).columns, coded))
@@ -39,6 +40,10 @@ def with_imports(records: Records, asked: str | int, decimal: str | None) -> Rec
     _refuse(records, column, gaps, "is a gap in the imports. Fill it in, with 0 for none.")
     negative = (values < 0) & (not records.additions)
     _refuse(records, column, negative, "is negative, which imports cannot be. Correct it.")
+    if unplaced := int(np.sum((values > 0) & np.isnan(records.lead))):
+        table.reading.notes.append(
+            f"{quote(column.name)} is not used in {plural(unplaced, 'row')} with no count."
+        )
     return replace(records, imports=column.name)
 
 
@@ -51,6 +56,12 @@ def covariate_in(
     remedy = "Fill it in, with 0 where a measure is not in force."
     _refuse(records, column, np.isnan(values), f"is a gap in the covariate. {remedy}")
     now = latest(replace(records, values={asked: values}, widths={}, additions=False))
+    slots = [records.part, records.timeline.last.astype(np.int64)]
+    if (pd.Series(values).groupby(slots).nunique() > 1).any():
+        records.table.reading.notes.append(
+            f"{quote(column.name)} differs between versions. Its latest values are used, even "
+            "with --as-of and in a backtest."
+        )
     keys = [now.places.codes, now.timeline.last.astype(np.int64)]
     means, found, absent = pd.Series(now.lead).groupby(keys).mean(), {}, 0
     codes = {name: code for code, name in enumerate(records.places.names)}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from epijax.data.text import listing
-from epijax.results.flags import CONFOUNDED, Flag
+from epijax.results.flags import CONFOUNDED, TOO_RECENT, Flag
 from epijax.results.sampled import Sampled, thin
 
 # Two effects are confounded where, given the others, they are correlated by more than this.
@@ -20,6 +20,21 @@ def effect_flags(sampled: Sampled) -> list[Flag]:
         source = "the group's" if pooled else "the prior's alone"
         text = f"Constant over the fitted dates here, so with an effect that is {source}"
         flags.append(Flag("", f"{text}: {listing(constant)}."))
+    if not (sampled.model.lags or sampled.model.outbreak):
+        text = (
+            f"With no lag, an effect is sought in the {sampled.model.main} of the covariate's own "
+            "date, and one that shows later is missed. Give --lag or --disease."
+        )
+        flags.append(Flag("", text))
+    shown = slice(sampled.today + 1)
+    late = [name for name in names if name not in constant and not np.ptp(columns[name][shown])]
+    if late and not pooled:
+        text = (
+            f"{listing(late)} changed too lately to show in the reports, so the effect is only the "
+            "prior's, which widens the last days and every scenario. Leave it out, and ask what it "
+            "would do with --scenario cut:20%@DATE."
+        )
+        flags.append(Flag(TOO_RECENT, text))
     draws = thin(sampled.group_effects if pooled else sampled.effects, None)
     precision = np.linalg.pinv(np.atleast_2d(np.corrcoef(draws.T)))  # type: ignore[union-attr]
     scale = np.sqrt(np.diag(precision))

@@ -81,11 +81,13 @@ def _renewal_flags(problem: Problem) -> list[Flag]:
         own = [span for span in main.aside if 0 <= span.last - event.day < len(event.ratios)]
         notes.append(
             f"A one-off event: {sum(span.total for span in own):,.0f} {main.signal} from "
-            f"{np.datetime64(event.day, 'D')}, and more in the days after. They count as real and "
-            "as infecting others, but not in Rt. If they were a backlog, use --exclude."
+            f"{np.datetime64(event.day, 'D')}, and more in the days after. Their infections count "
+            "as real, with offspring, but not in Rt. If they were a backlog, use --exclude."
         )
     if model.outbreak and problem.settings.disease:
         notes.append("In an outbreak, Rt goes by the cases' own dates: no lag is used.")
+    if model.outbreak and main.count[-1] > 0:
+        notes.append("The data end on a case. If none has come since, give today's date as --end.")
     if model.outbreak and main.before:
         notes.append(
             f"The {main.before:,.0f} {main.signal} before {main.start} have no dates here and "
@@ -102,6 +104,7 @@ def _unused_flags(problem: Problem) -> list[Flag]:
     for name in problem.counts.signals:
         if name not in problem.model.signals:
             why = "not in the model" if given else "no lag; give --disease or --lag"
+            why = "an outbreak has one signal" if problem.model.outbreak else why
             why = "no reports in the window" if name in problem.settings.lags else why
             reasons.setdefault(why, []).append(name)
     return [Flag("", f"Not fitted: {listing(names)} ({why}).") for why, names in reasons.items()]

@@ -122,11 +122,15 @@ def sweep(
         shown = np.unique(np.linspace(0, one.sizes[axes[1]] - 1, _MOST_LINES).round().astype(int))
         lines = [values.isel({axes[1]: index}) for index in shown]
     for index, line in enumerate(lines):
-        label = ", ".join(f"{_words(name)} {float(line[name]):g}" for name in axes[1:])
+        label = ", ".join(f"{_words(name)} {_value(line[name])}" for name in axes[1:])
         bands(ax, line[axes[0]], line, color=color(index), label=label or None)
     title = f"{one['region'].item()}: {words} over the grid"
     labels = {"xlabel": _words(axes[0]).capitalize(), "ylabel": words.capitalize()}
     return finish(ax, title, **labels, simulated=one.attrs["simulated"])
+
+
+def _value(point: xr.DataArray) -> str:
+    return str(point.values)[:10] if point.dtype.kind == "M" else f"{float(point):g}"
 
 
 def _outcome(one: xr.Dataset, outcome: str | None) -> tuple[xr.Dataset, str]:
