@@ -1,6 +1,7 @@
 """How good the forecasts are, on data as first published and on the hubs' own rows.
 
 python benchmarks/forecasts.py [SET ...] [--data DIR] [--out DIR] [--every N] [--versions]
+python benchmarks/forecasts.py --history flusight-2023-24 flusight-2024-25
 python benchmarks/forecasts.py --timing
 
 Each forecast is `ej.forecast`, with its defaults, of one version of the data and no populations;
@@ -9,6 +10,7 @@ keeps each origin's quantiles, and a second run resumes from them. The learned m
 developed on every fourth origin of the hubs' sets, from the second; the others are "held out".
 """
 
+import functools
 import tempfile
 import time
 import warnings
@@ -19,6 +21,7 @@ import pandas as pd
 from common import parser, read, row, run_command, table
 
 import epijax as ej
+from epijax.forecasts.archives import archives_of
 from epijax.forecasts.scores import covered
 
 SETS = ("europe-deaths", "flusight-2023-24", "flusight-2024-25", "europe-cases", "nyt-2021")
@@ -44,6 +47,11 @@ def hub_set(data, name):
     rows = rows[rows["location"] != "US"].rename(columns={"ensemble_wis": "hub_wis"})
     versions = pd.read_csv(data / f"flusight/vintages_{part}.csv.gz", **TEXT)
     return versions, {"admissions": "value"}, rows.dropna(subset=["observed", "baseline_wis"])
+
+
+@functools.cache
+def past_seasons(data):
+    return archives_of([data / "seasons/ilinet.csv.gz", data / "seasons/flusurv.csv"])
 
 
 def known(versions, signals, as_of, *, changes_only, with_versions):
@@ -85,12 +93,16 @@ def hub_scores(name, options, folder):
     for index, (as_of, own) in list(enumerate(rows.groupby("as_of")))[:: options.every]:
 
         def make(as_of=as_of, **settings):
-            return ej.forecast(known(versions, signals, as_of, **how), **settings)
+            history = past_seasons(options.data) if options.history else None
+            return ej.forecast(known(versions, signals, as_of, **how), history=history, **settings)
 
-        path = folder / f"{name}{'-versions' * options.versions}-{as_of}.parquet"
+        variant = "-versions" * options.versions + "-history" * options.history
+        path = folder / f"{name}{variant}-{as_of}.parquet"
         forecasts = kept(path, make, options)
         origin = f"{forecasts['reference_date'].iloc[0]:%Y-%m-%d}"
-        yield scored(own, forecasts).assign(origin=origin, held_out=index % 4 != 1)
+        yield scored(own, forecasts).assign(
+            origin=origin, held_out=index % 4 != 1 or options.history
+        )
 
 
 def nyt_scores(name, options, folder):
@@ -159,6 +171,7 @@ def main():
     arguments.add_argument("--out", type=Path)
     arguments.add_argument("--every", type=int, default=1, help="score every Nth origin")
     arguments.add_argument("--versions", action="store_true")
+    arguments.add_argument("--history", action="store_true", help="with past influenza seasons")
     arguments.add_argument("--workers", type=int)
     arguments.add_argument("--timing", action="store_true", help="time forecast against run")
     options = arguments.parse_args()

@@ -1,6 +1,7 @@
 """What `epijax forecast` and `epijax backtest` share."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -12,6 +13,11 @@ Weeks = Annotated[int, typer.Option(metavar="N", help="How many weeks ahead, up 
 Pool = Annotated[
     bool, typer.Option("--pool/--no-pool", help="Learn across regions, or keep each to itself.")
 ]
+History = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="Past seasons: a date, a place and one measure. Repeatable."),
+]
+Season = Annotated[bool, typer.Option("--season", help="Go on to the season's end, with its peak.")]
 
 
 def tell(notes: Sequence[str], failure: str) -> None:

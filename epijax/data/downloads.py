@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
 import pooch
 import requests
 
@@ -21,6 +22,10 @@ _NYT_TERMS = (
     "Data from The New York Times, based on reports from state and local health agencies. "
     "Licence: non-commercial use only, with credit to The New York Times."
 )
+_ILINET_TERMS = (
+    "Outpatient Influenza-like Illness Surveillance Network (ILINet) of the US Centers for Disease "
+    "Control and Prevention, 2010 to 2023, as archived by the Reich Lab (MIT licence)."
+)
 _TIMEOUT = 30  # seconds of silence
 
 
@@ -31,6 +36,8 @@ class Published(NamedTuple):
     path: str
     heading: str
     terms: str
+    #: If only some columns are kept: the name under which each is.
+    columns: dict[str, str] | None = None
 
 
 def _jhu_series(name: str, series: str) -> Published:
@@ -55,6 +62,17 @@ SOURCES = {
         ),
         _LOOKUP,
     ),
+    "influenza": (
+        Published(
+            "ilinet.csv",
+            "reichlab/flusion/ab82656e4724f1c33b4cf8b133f49befc4dc8e63/data-raw/influenza-ilinet/"
+            "ilinet_state.csv",
+            "ilitotal",
+            _ILINET_TERMS,
+            {"week_start": "week_start", "region": "region"}
+            | {"ilitotal": "ili_visits", "total_patients": "all_visits"},
+        ),
+    ),
 }
 
 
@@ -75,6 +93,9 @@ def fetch(file: Published, folder: Path, base_url: str | None) -> Path:
         # pooch moves `partial` into place only if this returns.
         pooch.HTTPDownloader(timeout=_TIMEOUT, chunk_size=1 << 16)(url, partial, None)
         _check(Path(partial), file, url)
+        if file.columns:
+            table = pd.read_csv(partial, dtype=str)
+            table[list(file.columns)].rename(columns=file.columns).to_csv(partial, index=False)
 
     logger = pooch.get_logger()
     level = logger.level
@@ -108,7 +129,8 @@ def _check(path: Path, file: Published, url: str) -> None:
     """A server that announces no length can stop early, and a proxy can answer with a page."""
     content = path.read_bytes()
     header, _, body = content.partition(b"\n")
-    if file.heading.encode() not in header or header.lstrip().startswith(b"<"):
+    headings = file.heading, *(file.columns or ())
+    if not all(each.encode() in header for each in headings) or header.lstrip().startswith(b"<"):
         raise InputError(
             f"{url} did not send the expected table, and nothing was saved. A proxy or a sign-in "
             "page may be in the way."

@@ -10,6 +10,7 @@ from epijax.data.files.sources import load, source_name
 from epijax.data.interpretation import Reading
 from epijax.data.kinds import COUNT
 from epijax.data.tables import names
+from epijax.data.tables.layout import to_table
 from epijax.data.tables.options import Options
 from epijax.data.tables.recognition import name_for
 from epijax.data.tables.records import Records
@@ -32,6 +33,12 @@ class Source:
     @cached_property
     def _grids(self) -> dict[str, Grid]:
         return load(self.given, self.options.sheet, self.options.encoding, self._reading)
+
+    @property
+    def headings(self) -> list[str]:
+        """Of its first sheet."""
+        grid = next(iter(self._grids.values()))
+        return [column.name for column in to_table(grid, self.options, Reading()).columns]
 
     def records(self, signal: Signal) -> Records:
         options, found = replace(self.options, signal=signal), {}

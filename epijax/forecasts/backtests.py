@@ -1,7 +1,8 @@
 """Forecasts from past origins, scored against what was then reported."""
 
+import itertools
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, overload
 
 import numpy as np
@@ -16,10 +17,11 @@ from epijax.errors import InputError, worded
 from epijax.fitting.keywords import led_by
 from epijax.forecasts.members.history import without
 from epijax.forecasts.members.recent_fits import Fitter
-from epijax.forecasts.outlooks import from_counts, quantiles_of
-from epijax.forecasts.quantile_table import COLUMNS, checked_weeks, hub_table, warn_of
+from epijax.forecasts.outlooks import Request, from_counts, quantiles_of
+from epijax.forecasts.quantile_table import COLUMNS, checked_request, hub_table, warn_of
 from epijax.forecasts.revisions import Revisions, run_revisions
 from epijax.forecasts.scores import HUB_QUANTILES, baseline, covered, weighted_interval_score
+from epijax.forecasts.season_scores import CHANGE_COLUMNS, PEAK_COLUMNS, change_scores, peak_scores
 from epijax.forecasts.units import whole_region
 from epijax.forecasts.weeks import last_saturday, saturdays, weekly_counts, weekly_history
 from epijax.progress import Report, in_stages, reporter
@@ -44,6 +46,10 @@ class Backtest:
     #: Each origin's members and weights; then what was left out or is in doubt, by region.
     notes: tuple[str, ...] = ()
     simulated: bool = False
+    #: With `season`, a row per region, origin and target, once that season is over.
+    peaks: pd.DataFrame = field(default_factory=pd.DataFrame)
+    #: Of admissions with a population: FluSight's categories of change, by horizon.
+    changes: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self, by: str | None = None) -> pd.DataFrame:
         """Mean scores over all forecasts, or by "horizon", "origin" or "region".
@@ -82,79 +88,99 @@ def backtest(
     pool: bool = True,
     progress: Report | bool | None = None,
     revisions: bool = False,
+    history: Any = None,
+    season: bool = False,
     **settings: Any,
 ) -> Backtest | Revisions:
-    """Forecast from each origin, the last Saturday whose data is used, and score the forecasts.
+    """Forecast from each origin, the last day whose data is used, and score the forecasts.
 
     Each is what `forecast` makes of the counts as they were known on its origin, with the same
-    `pool` and `settings`. Where the counts have versions, it is scored against the last.
+    `pool`, `history`, `season` and `settings`. Horizon 1 is the week after the last Saturday by
+    then. Where the counts have versions, it is scored against the last.
 
     With `revisions`, Rt is scored in place of forecasts: as `fit` would have given it on each
-    origin, which may be any day, against its estimate for the same dates 70 days later.
+    origin, against its estimate for the same dates 70 days later.
     """
     if isinstance(counts, Fit):
         raise InputError("backtest fits each origin anew, so give it the counts, not a Fit.")
     with reporter(progress, "Fitting") as report:
         if revisions:
+            require_no_seasons(history, season)
             found = run_revisions(
                 as_counts(counts), origin_days(origins), regions, report, settings
             )
             warn_of(found.notes, "notes", "No estimate could be scored." * found.scores.empty)
             return found
-        result, flagged = run_backtest(counts, origins, weeks, regions, pool, report, settings)
+        request = checked_request(weeks, pool, settings, history, season)
+        result, flagged = run_backtest(counts, origins, request, regions, report, settings)
     warn_of(flagged, "notes", "No forecast could be scored." * result.scores.empty)
     return result
+
+
+def require_no_seasons(history: Any, season: bool) -> None:
+    if history is not None or season:
+        raise InputError("--revisions scores Rt, and no forecast. Drop --history and --season.")
 
 
 def run_backtest(
     counts: Any,
     origins: Any,
-    weeks: int,
+    request: Request,
     regions: str | Iterable[str] | None,
-    pool: bool,
     progress: Report | None,
     settings: dict[str, Any],
 ) -> tuple[Backtest, list[str]]:
     """As `backtest`, with the notes to warn of. It is empty if nothing could be scored."""
-    weeks, counts = checked_weeks(weeks, pool, settings), as_counts(counts)
+    weeks, counts = request.weeks, as_counts(counts)
     chosen = counts.select(regions)
     days = _checked_origins(origins, chosen)
     fitter = Fitter.of(counts, settings)
     counts = led_by(counts, fitter.settings.model)
-    scores, forecasts, methods, notes = [], [], [], []
-    for index, origin in enumerate(days):
-        advance = in_stages(progress, days, index)
-        # Nothing dated or published after the origin goes any further than this line.
-        known = counts.as_of(origin)
-        found = from_counts(known, chosen.regions, origin, weeks, pool, fitter, advance)
+    scores, forecasts, peaks, changes, methods, notes = [], [], [], [], [], []
+    for index, day in enumerate(days):
+        advance, origin = in_stages(progress, days, index), last_saturday(day)
+        # Nothing dated or published after that day goes any further than this line.
+        known = counts.as_of(day)
+        found = from_counts(known, chosen.regions, origin, request, fitter, advance)
         forecasts.append(hub_table(found.regions, origin))
-        methods += [f"{origin}: {found.method}"] * bool(found.method)
+        methods += [f"{day}: {found.method}"] * bool(found.method)
         for one in found.regions:
             name, note = one.region, one.note
             if one.paths is not None:
-                quantiles = quantiles_of(one.paths, HUB_QUANTILES)
                 # As read, their completeness is that of absent sites, and not of late reports.
-                then, final = (without(x[name], fitter.settings.exclude) for x in (known, counts))
-                scores.append(_score(quantiles, whole_region(then), whole_region(final), origin))
-                if final.completeness and (final.completeness.share < 1).any():
+                then, read = (without(x[name], fitter.settings.exclude) for x in (known, counts))
+                then, final = whole_region(then), whole_region(read)
+                naive = baseline(weekly_history(then, origin)[1], weeks)
+                scores.append(_score(one.paths[:, :weeks], naive, final, origin))
+                peaks.append(one.peak and peak_scores(one.peak, final, origin))
+                changes.append(change_scores(one.paths, naive, then, final, origin))
+                for table in (x for x in (scores[-1], peaks[-1], changes[-1]) if x is not None):
+                    table["origin"] = pd.Timestamp(day)
+                if read.completeness and (read.completeness.share < 1).any():
                     note = f"{note} {_SCALED_UP}".lstrip()
                 if unscored := weeks - len(scores[-1]):
                     reason = "Weeks not scored, as they or the weeks before lack reports"
                     note = f"{note} {reason}: {unscored}.".lstrip()
             if note:
-                notes.append(f"{name}, {origin}: {note}")
+                notes.append(f"{name}, {day}: {note}")
+    more = (
+        stacked([table for table in found if table is not None], columns)
+        for found, columns in ((peaks, PEAK_COLUMNS), (changes, CHANGE_COLUMNS))
+    )
+    if request.season and all(table is None for table in peaks):
+        methods.append("No peak is scored, as no origin's season is over in the data.")
     tables = stacked(scores, SCORE_COLUMNS), stacked(forecasts, COLUMNS)
-    return Backtest(*tables, tuple(map(worded, [*methods, *notes])), counts.simulated), notes
+    said = tuple(map(worded, [*methods, *notes]))
+    return Backtest(*tables, said, counts.simulated, *more), notes
 
 
 def _score(
-    quantiles: np.ndarray, known: RegionCounts, final: RegionCounts, origin: np.datetime64
+    paths: np.ndarray, naive: np.ndarray, final: RegionCounts, origin: np.datetime64
 ) -> pd.DataFrame:
-    horizons = np.arange(1, len(quantiles) + 1)
+    horizons, quantiles = np.arange(1, len(naive) + 1), quantiles_of(paths, HUB_QUANTILES)
     observed = weekly_counts(final, saturdays(origin, horizons))
-    naive = baseline(weekly_history(known, origin)[1], len(horizons))
     values = (
-        *(known.name, pd.Timestamp(origin), horizons, observed),
+        *(final.name, pd.Timestamp(origin), horizons, observed),
         *(weighted_interval_score(observed, each) for each in (quantiles, naive)),
         *(covered(observed, quantiles, percent) for percent in (50, 95)),
     )
@@ -166,7 +192,7 @@ def origin_days(origins: Any) -> list[np.datetime64]:
     given = (parse_day(origin, "origin") for origin in (origins if several else [origins]))
     days = sorted({day for day in given if day is not None})
     if not days:
-        raise InputError("Give at least one origin: the last Saturday whose data is used.")
+        raise InputError("Give at least one origin: the last day whose data is used.")
     return days
 
 
@@ -178,13 +204,11 @@ def _checked_origins(origins: Any, counts: Counts) -> list[np.datetime64]:
     first, last = min(one.last[0] for one in reported), max(one.last[-1] for one in reported)
     published = [one.versions.published for one in reported if one.versions]
     first = max(first, min((each[0] for each in published if len(each)), default=first))
+    for day, later in itertools.pairwise(days):
+        if last_saturday(day) == last_saturday(later):
+            raise InputError(f"The origins {day} and {later} forecast the same weeks. Keep one.")
     for day in days:
-        if (saturday := last_saturday(day)) != day:
-            raise InputError(
-                f"The origin {day} is a {day.item():%A}, and weeks end on Saturday. "
-                f"Use {saturday} or {saturday + 7 * DAY}."
-            )
-        if not first <= day <= last - 7 * DAY:
+        if day < first or last_saturday(day) > last - 7 * DAY:
             raise InputError(
                 f"The origin {day} needs reports before it and a week of them after it, and the "
                 f"data{' as it was known' * bool(published)} runs from {first} to {last}. "

@@ -14,18 +14,31 @@ from epijax.data.text import quote
 from epijax.errors import InputError
 from epijax.fitting.batch import prepared
 from epijax.fitting.problem import seeded
+from epijax.forecasts.archives import Archive, ended_by
 from epijax.forecasts.beds import beds_in_use
 from epijax.forecasts.ensemble import combine
 from epijax.forecasts.members.curve import PATHS, coming_reports
 from epijax.forecasts.members.history import History, history_of, without
-from epijax.forecasts.members.learned import Learned, learn
+from epijax.forecasts.members.learned import SEASONS, Learned, learn
 from epijax.forecasts.members.recent_fits import RECENT_DAYS, Fitter, roughness
+from epijax.forecasts.peaks import Peak, peak_of
 from epijax.forecasts.units import as_sums, denominators, in_own_unit, is_proportional
 from epijax.forecasts.weeks import STALE_DAYS
 from epijax.model import Model
 from epijax.progress import Report
 from epijax.results import Fit, RegionFit
 from epijax.results.settings import Settings
+
+# Where there is history. It is alone in foreseeing a turn, so it is not judged by the others.
+_SEASONS_WEIGHT = 2 / 3
+
+
+class Request(NamedTuple):
+    weeks: int = 4
+    pool: bool = True
+    archives: Sequence[Archive] = ()
+    #: Whether paths go on to the end of the season; or that season's first and last week's end.
+    season: bool | tuple[np.datetime64, np.datetime64] = False
 
 
 class Outlook(NamedTuple):
@@ -38,6 +51,7 @@ class Outlook(NamedTuple):
     warnings: tuple[str, ...] = ()
     #: Where admissions have a stay: each path's beds in use on each week's last day.
     beds: Float[np.ndarray, "draw week"] | None = None
+    peak: Peak | None = None
 
     @property
     def region(self) -> str:
@@ -64,28 +78,27 @@ def from_counts(
     counts: Counts,
     regions: str | Iterable[str] | None,
     origin: np.datetime64,
-    weeks: int,
-    pool: bool,
+    request: Request,
     fitter: Fitter,
     progress: Report | None,
 ) -> Outlooks:
     """Fit each chosen region's last weeks. All regions teach the learned members."""
     settings, names = fitter.settings, counts.select(regions).regions
     histories = _histories(prepared(counts, settings), settings)
-    learned = _learned(histories, origin, weeks, pool, settings)
+    learned = _learned(histories, origin, request, settings)
     fits = fitter.fits({name: histories[name].counts for name in names}, learned.regions, progress)
-    found = _outlooks(fits, histories, learned, origin, weeks, settings)
+    found = _outlooks(fits, histories, learned, origin, request, settings)
     return found._replace(method=f"{found.method} {roughness(fits)}".strip())
 
 
 def from_fit(
-    fit: Fit, regions: str | Iterable[str] | None, origin: np.datetime64, weeks: int, pool: bool
+    fit: Fit, regions: str | Iterable[str] | None, origin: np.datetime64, request: Request
 ) -> Outlooks:
     names = [regions] if isinstance(regions, str) else fit if regions is None else regions
     chosen = (fit[name] for name in dict.fromkeys(fit[name].name for name in names))
     histories = _histories({name: region.counts for name, region in fit.items()}, fit.settings)
-    learned = _learned(histories, origin, weeks, pool, fit.settings)
-    return _outlooks(chosen, histories, learned, origin, weeks, fit.settings)
+    learned = _learned(histories, origin, request, fit.settings)
+    return _outlooks(chosen, histories, learned, origin, request, fit.settings)
 
 
 def _histories(counts: Mapping[str, RegionCounts], settings: Settings) -> dict[str, History]:
@@ -106,12 +119,19 @@ def _histories(counts: Mapping[str, RegionCounts], settings: Settings) -> dict[s
 
 
 def _learned(
-    histories: dict[str, History], origin: np.datetime64, weeks: int, pool: bool, settings: Settings
+    histories: dict[str, History], origin: np.datetime64, request: Request, settings: Settings
 ) -> Learned:
-    if not pool:
+    if not request.pool:
         return Learned(why_not="each region is kept to itself")
     sound = {name: one for name, one in histories.items() if not fault_in(one.counts)}
-    return learn(sound, origin, weeks, settings.seed)
+    archives, season = ended_by(request.archives, origin)[0], bool(request.season)
+    learned = learn(sound, origin, request.weeks, settings.seed, archives, season=season)
+    if season and learned.seasons is None:
+        raise InputError(
+            f"The rest of the season is forecast from past ones, and up to {origin} the data have "
+            "no whole year of daily or weekly reports before the last weeks. Give --history."
+        )
+    return learned
 
 
 def _outlooks(
@@ -119,25 +139,30 @@ def _outlooks(
     histories: dict[str, History],
     learned: Learned,
     origin: np.datetime64,
-    weeks: int,
+    request: Request,
     settings: Settings,
 ) -> Outlooks:
     found, seed = [], settings.seed
     for fit in fits:
         history = histories[fit.name]
-        one = _outlook(fit, history, learned, origin, weeks, seed)
+        one = _outlook(fit, history, learned, origin, request, seed)
         model = settings.model_for(list(history.counts.signals))
         found.append(_with_beds(one, history, model, origin, seed))
     weights = [one.weights for one in found if one.weights]
+    said = [
+        *ended_by(request.archives, origin)[1],
+        *(learned.seasons.notes if learned.seasons else ()),
+    ]
     if not learned.members or not weights:
         reason = f", as {learned.why_not}" if learned.why_not else ""
         method = f"The forecast falls back on one member, the fitted curve (weight 1){reason}."
-        return Outlooks(found, method if weights else "")
+        return Outlooks(found, " ".join([method, *said]) if weights else "")
     shares = ", ".join(
         f"{name} {np.mean([one.get(name, 0) for one in weights]):.2f}"
         for name in ("curve", *learned.members)
     )
-    return Outlooks(found, f"The ensemble's members, with their mean weights: {shares}.")
+    method = f"The ensemble's members, with their mean weights: {shares}."
+    return Outlooks(found, " ".join([method, *said]))
 
 
 def _outlook(
@@ -145,10 +170,10 @@ def _outlook(
     history: History,
     learned: Learned,
     origin: np.datetime64,
-    weeks: int,
+    request: Request,
     seed: int,
 ) -> Outlook:
-    counts = history.counts
+    counts, weeks = history.counts, request.weeks
     if fault := fault_in(counts):
         return Outlook(counts, None, f"No forecast. {fault}")
     sums = as_sums(counts)
@@ -162,8 +187,17 @@ def _outlook(
     members |= learned.paths(sums, origin, weeks, PATHS, seed)
     if not members:
         return Outlook(counts, None, f"No forecast. {lack}")
-    paths, weights = combine(np.array(list(members.values())) / history.unit)
-    paths, bent = in_own_unit(paths * history.unit, counts)
+    fixed = _SEASONS_WEIGHT if SEASONS in members and len(members) > 1 else None
+    paths, weights = combine(np.array(list(members.values())) / history.unit, fixed)
+    paths, longer, season = paths * history.unit, None, request.season
+    if season and learned.seasons:
+        season = season if isinstance(season, tuple) else learned.seasons.around(origin + 7 * DAY)
+        until = int((season[1] - origin) // (7 * DAY))
+        longer = learned.continued(counts.name, paths, origin, until, seed)
+    paths, bent = in_own_unit(paths if longer is None else longer, counts)
+    paths, peak = seeded(seed, counts.count).permutation(paths), None
+    if longer is not None and learned.seasons and isinstance(season, tuple):
+        peak = peak_of(counts, paths, origin, season, learned.seasons, learned.regions[fit.name][0])
     warnings = [f"{flag.text} [{flag.code}]" for flag in fit._flags if flag.code]
     notes = {
         f"It has no curve, so the learned members forecast it alone. {lack}": (
@@ -180,14 +214,18 @@ def _outlook(
         ).any(),
         f"The forecast holds {counts.per} at the last week's mean, "
         f"{denominators(counts, counts.last)[1]:,.6g}.": is_proportional(counts),
+        "It has no rest of the season, as its last weeks lack ordinary reports.": (
+            bool(season) and peak is None
+        ),
         bent: bool(bent),
     }
     return Outlook(
         counts,
-        seeded(seed, counts.count).permutation(paths),
+        paths,
         " ".join([*warnings, *(text for text in notes if notes[text])]),
         dict(zip(members, weights.tolist(), strict=True)),
         fit.warnings,
+        peak=peak,
     )
 
 

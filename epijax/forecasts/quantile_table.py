@@ -12,8 +12,10 @@ from epijax.data import RegionCounts, as_counts
 from epijax.data.frames import stacked
 from epijax.errors import EpijaxWarning, InputError, worded
 from epijax.fitting.keywords import led_by
+from epijax.forecasts.archives import archives_of
 from epijax.forecasts.members.recent_fits import Fitter
-from epijax.forecasts.outlooks import PATHS, Outlook, from_counts, from_fit, quantiles_of
+from epijax.forecasts.outlooks import PATHS, Outlook, Request, from_counts, from_fit, quantiles_of
+from epijax.forecasts.peaks import PEAKS
 from epijax.forecasts.scores import HUB_QUANTILES
 from epijax.forecasts.weeks import MOST_WEEKS, last_day, last_saturday, saturdays
 from epijax.progress import Report, reporter
@@ -36,6 +38,8 @@ def forecast(
     samples: int = 0,
     pool: bool = True,
     progress: Report | bool | None = None,
+    history: Any = None,
+    season: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
     """Quantiles of the main signal's count in each of the coming weeks, as it will be reported.
@@ -54,40 +58,43 @@ def forecast(
         samples: how many paths of each region to add, as rows of `output_type` "sample".
         pool: whether members learn across regions. If not, the fitted curve forecasts alone.
         progress: True for a bar, or a function of (regions fitted, regions in all, the last name).
+        history: past seasons to learn from: a file or table of a date, a place and one measure in
+            any unit, or `Counts`; or a list of those.
+        season: whether to go on to the season's end, and add the targets "peak size" and "peak
+            week". That is in weeks from `reference_date`, and 0 or less if it has passed.
     """
     levels, samples = _levels(quantiles), check_whole("samples", samples, 0, PATHS)
     if not levels and not samples:
         raise InputError("Ask for at least one of quantiles, or for samples.")
+    request = checked_request(weeks, pool, settings, history, season)
     with reporter(progress, "Fitting") as report:
-        table, notes = forecast_table(fit, weeks, regions, pool, report, settings, levels, samples)
+        table, notes = forecast_table(fit, request, regions, report, settings, levels, samples)
     warn_of(notes, 'attrs["notes"]', "No region has a forecast." * table.empty)
     return table
 
 
 def forecast_table(
     source: Any,
-    weeks: int,
+    request: Request,
     regions: str | Iterable[str] | None,
-    pool: bool,
     progress: Report | None,
     settings: dict[str, Any],
     levels: Sequence[float] = HUB_QUANTILES,
     samples: int = 0,
 ) -> tuple[pd.DataFrame, list[str]]:
     """As `forecast`, with the notes to warn of. The table is empty if no region has a forecast."""
-    weeks = checked_weeks(weeks, pool, settings)
     if isinstance(source, Fit):
         if settings:
             raise InputError(f"These data are already fitted: drop {next(iter(settings))}.")
         origin = last_saturday(last_day(region.counts for region in source.values()))
-        found = from_fit(source, regions, origin, weeks, pool)
+        found = from_fit(source, regions, origin, request)
     else:
         source = as_counts(source)
         fitter = Fitter.of(source, settings)
         source = led_by(source, fitter.settings.model)
         # The date comes from all regions, so that choosing some changes nobody's forecast.
         origin = last_saturday(last_day(source.values()))
-        found = from_counts(source, regions, origin, weeks, pool, fitter, progress)
+        found = from_counts(source, regions, origin, request, fitter, progress)
     table = hub_table(found.regions, origin, levels, samples)
     table.attrs = {
         "simulated": source.simulated,
@@ -97,7 +104,9 @@ def forecast_table(
     return table, found.notes
 
 
-def checked_weeks(weeks: Any, pool: Any, settings: dict[str, Any]) -> int:
+def checked_request(
+    weeks: Any, pool: Any, settings: dict[str, Any], history: Any, season: Any
+) -> Request:
     """Check what `forecast` and `backtest` share."""
     for name in {"horizon", "horizons", "days"} & set(settings):
         given = settings[name]
@@ -105,9 +114,15 @@ def checked_weeks(weeks: Any, pool: Any, settings: dict[str, Any]) -> int:
         raise InputError(
             f"A forecast is by the week, and has no {name}: write weeks={given if like else 4}."
         )
-    if not isinstance(pool, bool | np.bool_):
-        raise InputError(f"pool must be True or False; got {pool!r}.")
-    return check_whole("weeks", weeks, 1, MOST_WEEKS)
+    for name, value in ("pool", pool), ("season", season):
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be True or False; got {value!r}.")
+    weeks, archives = check_whole("weeks", weeks, 1, MOST_WEEKS), archives_of(history)
+    if not pool and (archives or season):
+        raise InputError(
+            "Past seasons are learned from across regions. Drop --no-pool, or choose one region."
+        )
+    return Request(weeks, bool(pool), archives, bool(season))
 
 
 def target_of(counts: RegionCounts) -> str:
@@ -144,7 +159,13 @@ def hub_table(
                 *(np.tile(kinds, len(values)), np.tile(ids, len(values)), values.ravel()),
             )
             parts.append(pd.DataFrame(dict(zip(COLUMNS, cells, strict=True))))
-    return stacked(parts, COLUMNS)
+    for one, peak in ((one, one.peak) for one in outlooks if one.peak):
+        for target, draws in zip(PEAKS, (peak.size, peak.week), strict=True):
+            values = np.r_[quantiles_of(draws[:, None], levels)[0], draws[:samples]]
+            own = pd.Timestamp(origin), target, np.nan, np.datetime64("NaT", "s"), one.region
+            parts.append(pd.DataFrame(dict(zip(COLUMNS, (*own, kinds, ids, values), strict=True))))
+    table = stacked(parts, COLUMNS)
+    return table.astype({"horizon": "Int64"}) if any(one.peak for one in outlooks) else table
 
 
 def warn_of(notes: Sequence[str], kept_in: str, failure: str) -> None:

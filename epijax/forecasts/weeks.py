@@ -20,10 +20,10 @@ _WEEK = 7 * DAY
 _PATTERN_WEEKS = 4
 
 
-def last_saturday(day: np.datetime64) -> np.datetime64:
-    """The day itself if it is a Saturday, or else the one before it."""
+def last_saturday(day: np.datetime64, like: np.datetime64 = _A_SATURDAY) -> np.datetime64:
+    """The day itself if it is a Saturday, or else the one before it. Or the weekday of `like`."""
     day = day.astype("datetime64[D]")
-    return day - (day - _A_SATURDAY) % _WEEK
+    return day - (day - like) % _WEEK
 
 
 def last_day(series: Iterable[RegionCounts]) -> np.datetime64:

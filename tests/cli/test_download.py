@@ -3,12 +3,14 @@
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import pandas as pd
 import pytest
 import typer
 from typer.testing import CliRunner
 
 from epijax.cli.commands.download import command
 from epijax.errors import InputError
+from epijax.forecasts.archives import archives_of
 
 app = typer.Typer()
 app.command()(command)
@@ -79,8 +81,23 @@ def test_a_file_that_is_there_is_kept(server, tmp_path):
 
 
 def test_bad_source_or_folder(server, tmp_path):
-    with pytest.raises(InputError, match="'jhu' or 'nyt'"):
+    with pytest.raises(InputError, match="'jhu', 'nyt' or 'influenza'"):
         run(server, "who", tmp_path)
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Cannot write"):
         run(server, "nyt", tmp_path / "file")
+
+
+def test_the_influenza_archive_is_saved_as_history(server, tmp_path):
+    weeks = pd.date_range("2010-10-03", periods=30, freq="7D").strftime("%Y-%m-%d")
+    rows = [f"States,Aldmoor,{i % 7 * 5 + 2},9,200,{week}" for i, week in enumerate(weeks)]
+    header = "region_type,region,ilitotal,num_of_providers,total_patients,week_start"
+    server.answer = (
+        200,
+        None,
+        "\n".join([header, *rows, "States,Aldmoor,NA,NA,NA,2011-05-01"]).encode(),
+    )
+    assert "ILINet" in run(server, "influenza", tmp_path).stdout
+    (archive,) = archives_of(tmp_path / "ilinet.csv")
+    assert archive.weekly[0, :2] / 7 == pytest.approx([0.01, 0.035])
+    assert str(archive.end) == "2011-04-30"

@@ -5,6 +5,7 @@ from typer.testing import CliRunner
 import epijax as ej
 from epijax.cli.main import app
 from tests.forecasts.hubs.made_up import write_hub
+from tests.forecasts.test_seasons import history, town
 
 NAME = "=Brindle"
 
@@ -90,3 +91,18 @@ def test_backtest_checks_the_revisions_of_rt(file, tmp_path):
     assert pd.read_csv(out / "revisions.csv")["headline"].sum() == 1
     assert pd.read_csv(out / "summary.csv")["estimates"].tolist() == [1]
     assert "Empty, 2020-06-02: No estimate" in (out / "report.html").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_both_commands_take_history_and_the_season(tmp_path):
+    file, past = tmp_path / "admissions.csv", tmp_path / "past.csv"
+    frame = town(later=30).to_frame()[["date", "deaths"]].rename(columns={"deaths": "admissions"})
+    frame.to_csv(file, index=False)
+    history().to_csv(past, index=False)
+    given = file, "--incident", "--history", past, "--season", "--population", 5_000_000
+    out = "--out", tmp_path / "forecast.csv", "--figures", tmp_path / "figures"
+    result = run("forecast", *given, "--end", "2024-01-13", *out)
+    assert "past seasons 0.67" in result.stderr and "week high" in result.stdout
+    assert "\n2024-01-13,peak week,,,all,quantile,0.5," in out[1].read_text()
+    run("backtest", *given, "--origin", "2024-01-17", "--out", tmp_path / "out")
+    assert [len(pd.read_csv(tmp_path / f"out/{x}.csv")) for x in ("peaks", "changes")] == [2, 4]

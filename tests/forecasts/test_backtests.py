@@ -90,7 +90,7 @@ def test_what_cannot_be_scored_is_noted(counts):
 @pytest.mark.parametrize(
     ("origins", "message"),
     [
-        ("2020-06-10", "is a Wednesday.*Use 2020-06-06 or 2020-06-13"),
+        (["2020-06-06", "2020-06-10"], "forecast the same weeks"),
         ("2020-07-25", "a week of them after it"),
         ("2019-06-01", "needs reports before it"),
         ("June", "not a date"),

@@ -103,7 +103,7 @@ def test_a_hub_gets_a_percentage_as_its_proportion_and_no_beds(tmp_path):
     one = replace(series([2.5] * 84, "percent"), name="01")
     asked = plan(hub, Counts({"01": one}), "a-b", None)._replace(outputs=("quantile",))
     paths = np.full((2000, 1), 3.5)
-    rows, _ = submission(asked, [Outlook(one, paths, beds=9 * paths)])
+    rows, _ = submission([(asked, [Outlook(one, paths, beds=9 * paths)])])
     np.testing.assert_allclose(np.unique(rows["value"]), [0.025, 0.035])
 
 

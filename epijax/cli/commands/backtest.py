@@ -11,10 +11,8 @@ from epijax.cli.result_folders import Out, conclude
 if TYPE_CHECKING:
     from epijax.data import Counts
 
-_ORIGIN_HELP = "The last Saturday whose data a forecast uses. Repeatable, or joined by commas."
-_REVISIONS_HELP = (
-    "Score Rt in place of forecasts, against its estimate 70 days on. Any origin serves."
-)
+_ORIGIN_HELP = "The last day whose data a forecast uses. Repeatable, or joined by commas."
+_REVISIONS_HELP = "Score Rt in place of forecasts, against its estimate 70 days on."
 
 
 @with_counts()
@@ -27,10 +25,13 @@ def command(
     weeks: forecast_options.Weeks = 4,
     pool: forecast_options.Pool = True,
     revisions: Annotated[bool, typer.Option("--revisions", help=_REVISIONS_HELP)] = False,
+    history: forecast_options.History = None,
+    season: forecast_options.Season = False,
 ) -> None:
     """Forecast from past dates, and score what was forecast. Without FILE, a simulated demo."""
     from epijax.cli.terminal import progress_bar
-    from epijax.forecasts.backtests import origin_days, run_backtest
+    from epijax.forecasts.backtests import origin_days, require_no_seasons, run_backtest
+    from epijax.forecasts.quantile_table import checked_request
     from epijax.forecasts.revisions import run_revisions
     from epijax.report.folders.forecasts import add_backtest, add_revisions
     from epijax.report.folders.result_folder import ResultFolder
@@ -39,13 +40,15 @@ def command(
     page = ResultFolder(out, "backtest", title)
     origins = [day for text in origin for day in text.split(",")]
     if revisions:
+        require_no_seasons(history or None, season)
         with progress_bar("Fitting") as progress:
             found = run_revisions(counts, origin_days(origins), None, progress, settings)
         forecast_options.tell(found.notes, "No estimate could be scored." * found.scores.empty)
         table = add_revisions(page, found, counts)
     else:
+        request = checked_request(weeks, pool, settings, history, season)
         with progress_bar("Fitting") as progress:
-            result, _ = run_backtest(counts, origins, weeks, None, pool, progress, settings)
+            result, _ = run_backtest(counts, origins, request, None, progress, settings)
         forecast_options.tell(result.notes, "No forecast could be scored." * result.scores.empty)
         table = add_backtest(page, result, counts)
     conclude(page, table, simulated=counts.simulated)

@@ -8,14 +8,14 @@ import typer
 
 
 def command(
-    source: Annotated[str, typer.Argument(metavar="SOURCE", help="jhu or nyt.")],
+    source: Annotated[str, typer.Argument(metavar="SOURCE", help="jhu, nyt or influenza.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to save into.")],
     base_url: Annotated[
         str | None,
         typer.Option(metavar="URL", envvar="EPIJAX_BASE_URL", help="A mirror to fetch from."),
     ] = None,
 ) -> None:
-    """Fetch a publisher's COVID-19 deaths and the population lookup, and state their licence."""
+    """Fetch a publisher's COVID-19 deaths, or past influenza seasons, and state their licence."""
     from epijax.data.downloads import fetch, published
 
     files = published(source)

@@ -31,53 +31,62 @@ def command(
     pool: forecast_options.Pool = True,
     hub: Annotated[Path | None, _hub("--hub", "DIR", "Follow this hub's tasks.json.")] = None,
     model_id: Annotated[str | None, _hub("--model-id", "TEAM-MODEL", "Names the file.")] = None,
-    target: Annotated[str | None, _hub("--target", "NAME", "One of the hub's targets.")] = None,
+    target: Annotated[
+        list[str] | None, _hub("--target", "NAME", "One of the hub's targets. Repeatable.")
+    ] = None,
+    history: forecast_options.History = None,
+    season: forecast_options.Season = False,
 ) -> None:
     """Forecast each region's weekly reports. Without FILE, a simulated demo."""
     from epijax.cli.result_folders import print_table
-    from epijax.forecasts.hubs.plan import plan
+    from epijax.forecasts.hubs.forecasts import for_plans
+    from epijax.forecasts.hubs.plan import plans
     from epijax.forecasts.hubs.submission import submission
     from epijax.forecasts.members.recent_fits import Fitter
     from epijax.forecasts.outlooks import from_counts
-    from epijax.forecasts.quantile_table import checked_weeks, hub_table
+    from epijax.forecasts.quantile_table import checked_request, hub_table
     from epijax.forecasts.weeks import last_day, last_saturday
     from epijax.progress import progress_bar
     from epijax.report.folders import forecasts as files
     from epijax.report.folders.result_folder import ResultFolder
 
-    asked, regions = None, None
+    asked, origin = [], last_saturday(last_day(counts.values()))
     if hub is None:
         if model_id or target:
             raise InputError("A model's id and a target belong to a hub: add --hub, or drop them.")
         files.check_target(out)
-    elif weeks != 4:
-        raise InputError("A hub sets its own horizons: drop --weeks.")
+    elif weeks != 4 or season:
+        raise InputError("A hub sets its own horizons and season: drop --weeks and --season.")
     else:
-        asked = plan(hub, counts, model_id, target)
-        out, weeks, regions = out / asked.path, asked.weeks, list(asked.locations)
-        files.check_target(out, asked)
-        forecast_options.tell(asked.notes, "")
-    weeks, origin = checked_weeks(weeks, pool, settings), last_saturday(last_day(counts.values()))
+        asked = plans(hub, counts, model_id, target or ())
+        out, season = out / asked[0].path, any(one.season for one in asked)
+        files.check_target(out, asked[0])
+        forecast_options.tell([*dict.fromkeys(note for one in asked for note in one.notes)], "")
+    request, main = checked_request(weeks, pool, settings, history, season), counts.signals[0]
+    counts, origin = (asked[0].counts, asked[0].origin) if asked else (counts, origin)
     title = f"Forecasts of weekly {counts.signals[0]}"
     page = ResultFolder(figures, "forecast", title) if figures else None
     with progress_bar("Fitting") as progress:
-        found = from_counts(
-            counts, regions, origin, weeks, pool, Fitter.of(counts, settings), progress
-        )
-    table = hub_table(found.regions, origin)
-    notes = list(filter(None, [*found.notes, found.method]))
+        made = list(for_plans(asked, main, request, settings, progress)) or [
+            ([], from_counts(counts, None, origin, request, Fitter.of(counts, settings), progress))
+        ]
+    table = hub_table(made[0][1].regions, origin)
+    notes = [note for _, found in made for note in (*found.notes, found.method) if note]
     forecast_options.tell(notes, "No region has a forecast." * table.empty)
     if asked:
-        rows, remarks = submission(asked, found.regions)
+        rows, remarks = submission((one, found.regions) for own, found in made for one in own)
         forecast_options.tell(remarks, "")
+    medians, peaks = files.medians(table, request.weeks if season else None), files.peaks(table)
     if page:
         # Written first: the table may be meant for this folder, which must be claimed empty.
-        page.show(files.medians(table))
+        for shown in [medians, peaks][: 1 + season]:
+            page.show(shown)
         files.add_fans(page, table, counts, notes)
         page.write(simulated=counts.simulated)
     if asked:
         files.write_submission(rows, out)
     else:
         files.write_forecast(table, out)
-    print_table(files.medians(table))
+    for shown in [medians, peaks][: 1 + season]:
+        print_table(shown)
     typer.echo(f"\nMedians and 95% bands. Wrote {out}{' (simulated data)' * counts.simulated}.")

@@ -44,14 +44,26 @@ def _key(text: Any) -> str:
     return text.lstrip("0") or "0" if text.isdecimal() else fold(text)
 
 
-def _other_names(allowed: Sequence[Any], hub: Path) -> dict[str, Any]:
+def populations(counts: Counts, locations: dict[str, Any], hub: Path) -> dict[str, float | None]:
+    """By region: from the hub's own table, by which it scores; or else the region's."""
+    table, people = _table(hub), {}
+    if table is not None and {"location", "population"} <= set(table):
+        numbers = pd.to_numeric(table["population"], errors="coerce")
+        people = dict(zip(table["location"].map(_key), numbers.where(numbers > 0, 0), strict=True))
+    return {n: people.get(_key(code)) or counts[n].population for n, code in locations.items()}
+
+
+def _table(hub: Path) -> pd.DataFrame | None:
     path = next((hub / name for name in _TABLES if (hub / name).is_file()), None)
-    if path is None:
-        return {}
     try:
-        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        return None if path is None else pd.read_csv(path, dtype=str, keep_default_na=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot read {path}: {error}. Get a fresh copy of it.") from None
+
+
+def _other_names(allowed: Sequence[Any], hub: Path) -> dict[str, Any]:
+    if (table := _table(hub)) is None:
+        return {}
     codes = {_key(location): location for location in allowed}
     keys = table.map(_key)
     column = "location" if "location" in keys else keys.isin(list(codes)).sum().idxmax()

@@ -63,6 +63,8 @@ def _task_faults(rows: pd.DataFrame, task: Task, round_column: str | None) -> It
         yield from _value_faults(own["value"].to_numpy(float), kind, output)
         if kind == "quantile":
             yield from _quantile_faults(own, ids, output)
+        elif kind == "pmf":
+            yield from _pmf_faults(own, ids, output)
         elif kind == "sample":
             yield from _sample_faults(own, ids, output)
 
@@ -88,6 +90,17 @@ def _quantile_faults(rows: pd.DataFrame, ids: list[str], output: Output) -> Iter
         yield f"it requires all {len(output.ids.required)} quantile levels of each forecast."
     if (groups["value"].diff() < 0).any():
         yield "quantiles must not fall as the level rises."
+
+
+def _pmf_faults(rows: pd.DataFrame, ids: list[str], output: Output) -> Iterator[str]:
+    categories, groups = rows["output_type_id"], rows.groupby(ids)
+    if not categories.isin(output.ids.allowed).all():
+        yield f"categories must be among {listing(output.ids.allowed)}."
+    given = categories.isin(output.ids.required).groupby(groups.ngroup()).sum()
+    if (given < len(output.ids.required)).any():
+        yield f"it requires all {len(output.ids.required)} categories of each forecast."
+    if not np.allclose(groups["value"].sum(), 1, rtol=0, atol=1e-9):
+        yield "the chances of a forecast must sum to 1."
 
 
 def _sample_faults(rows: pd.DataFrame, ids: list[str], output: Output) -> Iterator[str]:

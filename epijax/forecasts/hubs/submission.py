@@ -12,58 +12,100 @@ from jaxtyping import Float
 from epijax.data import RegionCounts
 from epijax.data.region import DAY
 from epijax.data.text import quote
+from epijax.forecasts.hubs.conventions import chances_of, changes
 from epijax.forecasts.hubs.plan import Plan, unmet
 from epijax.forecasts.hubs.rules import broken_rules, columns_of
+from epijax.forecasts.hubs.targets import CHANGE, per_people
 from epijax.forecasts.outlooks import PATHS, Outlook, quantiles_of
-from epijax.forecasts.weeks import reported_draws
+from epijax.forecasts.peaks import PEAKS, WEEK
+from epijax.forecasts.weeks import reported_draws, saturdays
 
-_USUAL_SAMPLES = 100
+_USUAL_SAMPLES, _MOST_HORIZONS = 100, 20
 
 
-def submission(plan: Plan, outlooks: Iterable[Outlook]) -> tuple[pa.Table, list[str]]:
+def submission(forecasts: Iterable[tuple[Plan, Iterable[Outlook]]]) -> tuple[pa.Table, list[str]]:
     """The table to write and notes on it, or an error that names every rule it would break."""
-    made = [one for one in outlooks if one.paths is not None]
-    parts = [part for index, one in enumerate(made) for part in _rows(plan, one, index)]
+    parts, notes, index = list[pd.DataFrame](), [], 0
+    for plan, outlooks in forecasts:
+        own = (one for one in outlooks if one.region in plan.locations and one.paths is not None)
+        made = [one for one in own if one.peak or plan.form not in PEAKS]
+        if not made:
+            raise unmet(f"no region has a forecast of {quote(plan.target)}. Nothing was written.")
+        apart = "sample" not in plan.outputs or _apart(plan, "location")
+        for one in made:
+            parts += _rows(plan, one, index)
+            index += apart and "sample" in plan.outputs
+        index += not apart
+        if len(made) > 1 and not apart:
+            notes.append("The hub joins locations in a sample, but their paths are drawn apart.")
+        if any(one.beds is not None for one in made):
+            notes.append("Beds in use are not in the hub's file. For their table, leave out --hub.")
     table = pd.concat(parts, ignore_index=True).reindex(columns=columns_of(plan.round))
     if faults := broken_rules(table, plan.round):
         raise unmet(" Also, ".join(faults) + " Nothing was written.")
-    notes = []
-    if "sample" in plan.outputs and len(made) > 1 and not _apart(plan, "location"):
-        notes.append("The hub joins locations in a sample, but their paths are drawn apart.")
-    if any(one.beds is not None for one in made):
-        notes.append("Beds in use are not in the hub's file. For their table, leave out --hub.")
-    return pa.table({name: _typed(plan, table[name]) for name in table}), notes
+    return pa.table({name: _typed(plan, table[name]) for name in table}), [*dict.fromkeys(notes)]
 
 
 def _rows(plan: Plan, outlook: Outlook, index: int) -> Iterator[pd.DataFrame]:
-    paths = np.stack([_week(plan, outlook, end) for end in plan.ends.values()], axis=1)
-    paths = paths * plan.factor
+    paths, people = _drawn(plan, outlook), plan.people.get(outlook.region)
+    if people and plan.form not in (CHANGE, WEEK):
+        paths = paths * (per_people(plan.task.targets[plan.target]) or 1) / people
     for kind in plan.outputs:
         output = plan.task.outputs[kind]
         ids: Any = None
-        if kind == "quantile":
+        if kind == "pmf":
+            values, ids = _chances(plan, outlook, paths)
+        elif kind == "quantile":
             levels = sorted(map(float, output.ids.allowed))
-            values, ids = quantiles_of(paths, levels), np.tile(levels, len(plan.ends))
+            values, ids = quantiles_of(paths, levels), np.tile(levels, paths.shape[1])
         elif kind == "sample":
             values, ids = _samples(plan, paths, index)
         elif kind == "median":
             values = quantiles_of(paths, [0.5])
-        elif outlook.counts.kind.is_unit_free:
+        elif outlook.counts.kind.is_unit_free or people:
             values = paths.mean(axis=0)[:, None]
         else:
             values = paths.mean(axis=0)[:, None].round(2 * (output.value["type"] != "integer"))
-        ends = np.repeat(np.array(list(plan.ends.values())).astype(str), values.shape[1])
+        weeks: dict[str | None, list] = {"horizon": list(plan.ends)}
+        weeks[plan.end_column] = list(map(str, plan.ends.values()))
         yield pd.DataFrame(
             {
                 **plan.fixed,
-                **({plan.end_column: ends} if plan.end_column else {}),
+                **{
+                    name: pd.Series(np.repeat(each, values.shape[1]), dtype=object)
+                    for name, each in weeks.items()
+                    if name and each
+                },
                 "location": plan.locations[outlook.region],
-                "horizon": np.repeat(list(plan.ends), values.shape[1]),
                 "output_type": kind,
                 "output_type_id": pd.Series(ids, range(values.size), object),
                 "value": values.ravel(),
             }
         )
+
+
+def _drawn(plan: Plan, outlook: Outlook) -> Float[np.ndarray, "draw horizon"]:
+    if outlook.peak and plan.form in PEAKS:
+        return (outlook.peak.week if plan.form == WEEK else outlook.peak.size * plan.factor)[
+            :, None
+        ]
+    paths = np.stack([_week(plan, outlook, end) for end in plan.ends.values()], axis=1)
+    if plan.form == CHANGE:
+        return paths - _week(plan, outlook, plan.before)[:, None]
+    return paths * plan.factor
+
+
+def _chances(
+    plan: Plan, outlook: Outlook, drawn: Float[np.ndarray, "draw horizon"]
+) -> tuple[Float[np.ndarray, "horizon category"], list[str]]:
+    if plan.form == CHANGE:
+        rule, people = changes()[plan.target], plan.people[outlook.region]
+        values = [rule.chances(x, people, h) for x, h in zip(drawn.T, plan.ends, strict=True)]
+        return np.array(values), rule.categories * len(values)
+    assert outlook.peak is not None
+    weeks = outlook.peak.weeks
+    chances = chances_of(drawn[:, 0].astype(int) - weeks[0], len(weeks))
+    return chances[None], list(map(str, saturdays(plan.origin, weeks)))
 
 
 def _week(plan: Plan, outlook: Outlook, end: np.datetime64) -> Float[np.ndarray, " draw"]:
@@ -93,8 +135,8 @@ def _samples(
     if count > len(paths):
         raise unmet(f"it requires {count:,} samples, and a forecast has {len(paths):,}.")
     weekly = _apart(plan, "horizon") or _apart(plan, plan.end_column or "")
-    block = np.arange(len(plan.ends)) * weekly
-    block += index * _apart(plan, "location") * (block[-1] + 1)
+    # Each `index` has ids of its own, whatever its target's horizons.
+    block = np.arange(paths.shape[1]) * weekly + index * (_MOST_HORIZONS if weekly else 1)
     return paths[:count].T, (count * block[:, None] + np.arange(1, count + 1)).ravel()
 
 

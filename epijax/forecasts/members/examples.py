@@ -13,7 +13,7 @@ Inputs: TypeAlias = Float[np.ndarray, "region week input"]
 _CHANGES, _COMMON_CHANGES = 4, 3
 _NOISE_WEEKS, _LONGEST_GAP = 8, 3
 # A region's weeks are examples from when it has this many counts in all.
-_ONSET = 25
+ONSET = 25
 # Bounds the time and memory that thousands of regions take.
 _MOST_EXAMPLES = 20_000
 
@@ -81,16 +81,16 @@ def examples(
         state += [common[0] - common[1], one.level, one.common(one.level), one.level - one.record]
     latest, previous = np.nan_to_num(main.changes[:2])
     size = np.log1p(np.nan_to_num(main.counts))
-    noise = _rolling_mean(np.abs(latest - previous), _NOISE_WEEKS)
+    noise = rolling_mean(np.abs(latest - previous), _NOISE_WEEKS)
     # Among few counts a change is mostly chance, and the trend of all regions is the better guide.
     chance = 1 / np.sqrt(np.exp(size) / 20 + 1)
     by_chance = [chance * latest, chance * previous, chance * main.common(latest)]
     year = (last.astype(int) - 7 * np.arange(size.shape[1])[::-1]) / 365.25 + np.zeros_like(size)
     root = Scale(main.scale.mean, False).of(np.nan_to_num(main.counts))
-    ahead = [main.scale.of(_earlier(signals[0], -step - 1)) for step in range(horizons)]
+    ahead = [main.scale.of(earlier(signals[0], -step - 1)) for step in range(horizons)]
     outcome = np.stack(ahead, axis=-1) - main.level[..., None]
     usable = np.isfinite(outcome).all(axis=-1) & np.isfinite(main.changes[0])
-    begun = np.nancumsum(signals[0], axis=1) >= _ONSET
+    begun = np.nancumsum(signals[0], axis=1) >= ONSET
     return Examples(
         main.scale,
         main.level,
@@ -124,19 +124,22 @@ class _Signal(NamedTuple):
 
 
 def _read(panel: Panel, logarithmic: bool) -> _Signal:
-    table = pd.DataFrame(panel.T)
-    counts = table.interpolate(limit=_LONGEST_GAP, limit_area="inside").to_numpy().T
+    table, counts = pd.DataFrame(panel.T), bridged(panel)
     scale = Scale(table.expanding().mean().to_numpy().T + 1, logarithmic)
-    past = [scale.of(_earlier(counts, weeks)) for weeks in range(_CHANGES + 1)]
-    record = scale.of(np.fmax.accumulate(_earlier(counts, 1), axis=1))
+    past = [scale.of(earlier(counts, weeks)) for weeks in range(_CHANGES + 1)]
+    record = scale.of(np.fmax.accumulate(earlier(counts, 1), axis=1))
     return _Signal(counts, scale, past[0], record, list(-np.diff(past, axis=0)))
 
 
-def _earlier(panel: Panel, weeks: int) -> Panel:
+def bridged(panel: Panel) -> Panel:
+    return pd.DataFrame(panel.T).interpolate(limit=_LONGEST_GAP, limit_area="inside").to_numpy().T
+
+
+def earlier(panel: Panel, weeks: int) -> Panel:
     return pd.DataFrame(panel.T).shift(weeks).to_numpy().T
 
 
-def _rolling_mean(panel: Panel, weeks: int) -> Panel:
+def rolling_mean(panel: Panel, weeks: int) -> Panel:
     return pd.DataFrame(panel.T).rolling(weeks, min_periods=1).mean().to_numpy().T
 
 

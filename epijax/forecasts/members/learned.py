@@ -1,7 +1,7 @@
 """The members that learn from all regions and past waves, afresh for each forecast."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,16 @@ from jaxtyping import Float
 from epijax.data import RegionCounts
 from epijax.data.region import DAY
 from epijax.fitting.problem import seeded
+from epijax.forecasts.archives import Archive
 from epijax.forecasts.members import learners
-from epijax.forecasts.members.examples import Panel, examples
+from epijax.forecasts.members.examples import ONSET, Panel, examples
 from epijax.forecasts.members.history import History, Weeks
+from epijax.forecasts.members.seasons import YEAR_WEEKS, Seasons, seasons_of
 from epijax.forecasts.weeks import STALE_DAYS, so_far, still_due
 
 _WEEK = 7 * DAY
-_LEAST_EXAMPLES, _LEAST_WEEKS, _YEAR = 200, 26, 52
+SEASONS = "past seasons"
+_LEAST_EXAMPLES, _LEAST_WEEKS = 200, 26
 # Always learned, so that asking for fewer weeks changes none of them.
 _LEAST_HORIZONS = 4
 
@@ -24,10 +27,11 @@ _LEAST_HORIZONS = 4
 class Learned(NamedTuple):
     """The members by name; if there are none, `why_not` ends the sentence "..., as"."""
 
-    members: Mapping[str, learners.Learner] = {}
+    members: Mapping[str, learners.Learner | Seasons] = {}
     #: The row and the past of each region that they can forecast.
     regions: Mapping[str, tuple[int, Weeks]] = {}
     why_not: str = ""
+    seasons: Seasons | None = None
 
     def paths(
         self, counts: RegionCounts, origin: np.datetime64, weeks: int, draws: int, seed: int
@@ -45,17 +49,38 @@ class Learned(NamedTuple):
             for name, member in self.members.items()
         }
 
+    def continued(
+        self, name: str, sums: np.ndarray, origin: np.datetime64, weeks: int, seed: int
+    ) -> Float[np.ndarray, "draw week"] | None:
+        """These paths, on to `weeks` after `origin`; or None, if past seasons cannot tell."""
+        if self.seasons is None or name not in self.regions:
+            return None
+        (row, past), have = self.regions[name], sums.shape[1]
+        ahead = max(round((origin - past.end) / _WEEK) + have, 1)
+        last, rng = sums[:, -1] / past.unit, seeded(seed, sums[:, -1])
+        more = self.seasons.continued(row, last, ahead, max(weeks - have, 0), rng)
+        return np.c_[sums, more * past.unit]
+
 
 def learn(
-    histories: Mapping[str, History], origin: np.datetime64, weeks: int, seed: int
+    histories: Mapping[str, History],
+    origin: np.datetime64,
+    weeks: int,
+    seed: int,
+    archives: Sequence[Archive] = (),
+    *,
+    season: bool = False,
 ) -> Learned:
-    """Train on the ordinary weeks of every signal of every region."""
+    """Train on the ordinary weeks of every signal of every region, and on any `archives`.
+
+    For the rest of the `season`, the data's own past serves if there are none.
+    """
     found = {name: histories[name].weeks() for name in sorted(histories)}
     pasts = {name: one for name, one in found.items() if one and not histories[name].stopped}
-    if len(histories) < 2:
-        return Learned(why_not="there is only one region")
-    if len(pasts) < 2:
-        return Learned(why_not="fewer than two regions have daily or weekly reports")
+    few = "fewer than two regions have daily or weekly reports" * (len(pasts) < 2)
+    why_not = "there is only one region" if len(histories) < 2 else few
+    if not pasts:
+        return Learned(why_not=why_not)
     ends = np.array([one.end for one in pasts.values()])
     behind = np.rint((ends.max() - ends) / _WEEK).astype(int)
     length = max(len(one.weekly) + lag for one, lag in zip(pasts.values(), behind, strict=True))
@@ -72,35 +97,49 @@ def learn(
         signals.append(_panel([own.get(signal) for own in others], behind, length))
     now = length - 1 - behind
     late = min(max((origin - np.sort(ends)[len(ends) // 2]) // _WEEK, 0), STALE_DAYS // 7)
-    horizons = max(weeks + int(late), _LEAST_HORIZONS)
-    roots = examples(signals, ends.max(), horizons, logarithmic=False)
-    dates = len(np.unique(roots.known[1]))
-    if dates < _LEAST_WEEKS or len(roots.known[1]) < _LEAST_EXAMPLES:
-        return Learned(
-            why_not=f"the history is short: learning takes {_LEAST_EXAMPLES} past forecasts over "
-            f"{_LEAST_WEEKS} weeks, and it allows {len(roots.known[1]):,} over {dates}"
-        )
-    logs = examples(signals, ends.max(), horizons, logarithmic=True)
-    guess = learners.trend(roots)
-    # Trees that start from no change cannot carry a rise past anything that they have seen.
-    flat = guess._replace(change=np.zeros_like(guess.change))
-    inputs = (roots.momentum, roots.state)
-    members = {
-        "regression": learners.regression(logs, now, learners.trend(logs)),
-        "trees": learners.trees(roots, now, flat, *inputs, seed=seed),
-    }
-    if dates >= _YEAR:
-        members["seasonal trees"] = learners.trees(
-            roots, now, guess, *inputs, roots.season, seed=seed
-        )
+    horizons, seasons = max(weeks + int(late), _LEAST_HORIZONS), None
+    members: dict[str, learners.Learner | Seasons] = {}
+    if not why_not:
+        members, why_not = _from_regions(signals, ends.max(), now, horizons, seed)
+    if archives or (season and np.isfinite(signals[0]).sum(axis=1).max() > YEAR_WEEKS + horizons):
+        own = Archive("the data", signals[0], ends.max())
+        seasons = seasons_of(own, now, archives, horizons, seed)
+        members |= {SEASONS: seasons} if archives else {}
     current = {
         name: (row, past)
         for row, (name, past) in enumerate(pasts.items())
         if origin - past.end <= STALE_DAYS * DAY
         and np.isfinite(past.weekly[-1])
-        and roots.begun[row, -1]
+        and np.nansum(past.weekly) >= ONSET
     }
-    return Learned(members, current)
+    return Learned(members, current if members or seasons else {}, why_not, seasons)
+
+
+def _from_regions(
+    signals: list[Panel], last: np.datetime64, now: np.ndarray, horizons: int, seed: int
+) -> tuple[dict[str, learners.Learner | Seasons], str]:
+    """The members that learn across regions, or why there are none."""
+    roots = examples(signals, last, horizons, logarithmic=False)
+    dates = len(np.unique(roots.known[1]))
+    if dates < _LEAST_WEEKS or len(roots.known[1]) < _LEAST_EXAMPLES:
+        return {}, (
+            f"the history is short: learning takes {_LEAST_EXAMPLES} past forecasts over "
+            f"{_LEAST_WEEKS} weeks, and it allows {len(roots.known[1]):,} over {dates}"
+        )
+    logs = examples(signals, last, horizons, logarithmic=True)
+    guess = learners.trend(roots)
+    # Trees that start from no change cannot carry a rise past anything that they have seen.
+    flat = guess._replace(change=np.zeros_like(guess.change))
+    inputs = (roots.momentum, roots.state)
+    members: dict[str, learners.Learner | Seasons] = {
+        "regression": learners.regression(logs, now, learners.trend(logs)),
+        "trees": learners.trees(roots, now, flat, *inputs, seed=seed),
+    }
+    if dates >= YEAR_WEEKS:
+        members["seasonal trees"] = learners.trees(
+            roots, now, guess, *inputs, roots.season, seed=seed
+        )
+    return members, ""
 
 
 def _panel(pasts: list[Weeks | None], behind: np.ndarray, length: int) -> Panel:

@@ -22,6 +22,40 @@ class Trend(NamedTuple):
     spread: Float[np.ndarray, "region week 1"]
 
 
+class Forest(NamedTuple):
+    """Meinshausen's quantile regression forest. One fit gives all quantiles and horizons."""
+
+    #: In each tree, the examples that resemble a region are `order[first : first + count]`.
+    order: Int[np.ndarray, "tree example"]
+    first: Int[np.ndarray, "region tree"]
+    count: Int[np.ndarray, "region tree"]
+
+    @classmethod
+    def of(
+        cls,
+        seen: Float[np.ndarray, "example input"],
+        outcome: Float[np.ndarray, "example horizon"],
+        today: Float[np.ndarray, "region input"],
+        leaf: int,
+        inputs_tried: float,
+        seed: int,
+    ) -> "Forest":
+        forest = ExtraTreesRegressor(
+            _TREES, min_samples_leaf=leaf, max_features=inputs_tried, random_state=seed % 2**32
+        ).fit(seen, outcome)
+        leaves, wanted = forest.apply(seen).T, forest.apply(today).T
+        order = np.argsort(leaves, axis=1, kind="stable")
+        pairs = list(zip(np.take_along_axis(leaves, order, axis=1), wanted, strict=True))
+        first = np.array([np.searchsorted(have, want, "left") for have, want in pairs]).T
+        after = np.array([np.searchsorted(have, want, "right") for have, want in pairs]).T
+        return cls(order, first, after - first)
+
+    def like(self, region: int, draws: int, rng: np.random.Generator) -> Int[np.ndarray, " draw"]:
+        """Examples that share a leaf with it."""
+        tree = rng.integers(len(self.order), size=draws)
+        return self.order[tree, self.first[region, tree] + rng.integers(self.count[region, tree])]
+
+
 class Learner(NamedTuple):
     """A guess for each region, and the past errors that bear on it."""
 
@@ -31,16 +65,12 @@ class Learner(NamedTuple):
     trend: Trend
     #: In units of the trend's spread.
     errors: Float[np.ndarray, "example horizon"]
-    #: In each tree, the examples that resemble a region are `order[first : first + count]`.
-    order: Int[np.ndarray, "tree example"]
-    first: Int[np.ndarray, "region tree"]
-    count: Int[np.ndarray, "region tree"]
+    forest: Forest
 
     def paths(
         self, region: int, draws: int, rng: np.random.Generator
     ) -> Float[np.ndarray, "draw horizon"]:
-        tree = rng.integers(len(self.order), size=draws)
-        like = self.order[tree, self.first[region, tree] + rng.integers(self.count[region, tree])]
+        like = self.forest.like(region, draws, rng)
         today, scale = (region, self.now[region]), self.examples.scale
         change = self.trend.change[today] + self.trend.spread[today] * self.errors[like]
         return scale._replace(mean=scale.mean[today]).counts(self.examples.level[today] + change)
@@ -82,30 +112,21 @@ def regression(examples: Examples, now: Int[np.ndarray, " region"], guess: Trend
     """The guess, with any of its past errors."""
     errors, one_leaf = _errors(examples, guess), np.zeros((len(now), 1), int)
     order = np.arange(len(errors))[None]
-    return Learner(examples, now, guess, errors, order, one_leaf, one_leaf + len(errors))
+    return Learner(examples, now, guess, errors, Forest(order, one_leaf, one_leaf + len(errors)))
 
 
 def trees(
     examples: Examples, now: Int[np.ndarray, " region"], guess: Trend, *inputs: Inputs, seed: int
 ) -> Learner:
-    """The guess, with its errors in like weeks: those that share a leaf of a random forest.
-
-    This is Meinshausen's quantile regression forest. One fit gives all quantiles and horizons.
-    """
+    """The guess, with its errors in like weeks: those that share a leaf of a random forest."""
     seen, today = (
         np.concatenate([part[rows] for part in inputs], axis=-1)
         for rows in (examples.known, (np.arange(len(now)), now))
     )
     errors = _errors(examples, guess)
-    forest = ExtraTreesRegressor(
-        _TREES, min_samples_leaf=_LEAF, max_features=_INPUTS_TRIED, random_state=seed % 2**32
-    ).fit(seen, errors / examples.spread_by_horizon)
-    leaves, wanted = forest.apply(seen).T, forest.apply(today).T
-    order = np.argsort(leaves, axis=1, kind="stable")
-    pairs = list(zip(np.take_along_axis(leaves, order, axis=1), wanted, strict=True))
-    first = np.array([np.searchsorted(have, want, "left") for have, want in pairs]).T
-    after = np.array([np.searchsorted(have, want, "right") for have, want in pairs]).T
-    return Learner(examples, now, guess, errors, order, first, after - first)
+    evened = errors / examples.spread_by_horizon
+    forest = Forest.of(seen, evened, today, _LEAF, _INPUTS_TRIED, seed)
+    return Learner(examples, now, guess, errors, forest)
 
 
 def _errors(examples: Examples, guess: Trend) -> Float[np.ndarray, "example horizon"]:

@@ -11,6 +11,7 @@ from epijax.data import as_counts
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.forecasts.backtests import Backtest
+from epijax.forecasts.peaks import PEAKS
 from epijax.forecasts.quantile_table import BEDS, signal_of, target_of
 from epijax.forecasts.units import whole_region
 from epijax.forecasts.weeks import weekly_counts, weekly_history
@@ -41,7 +42,7 @@ def forecast(
     data = data if isinstance(data, Fit) else as_counts(data)
     name, rows = rows_of(table.rename(columns={"location": "region"}), region)
     counts = data[name].counts if isinstance(data, Fit) else data.select(name)[name]
-    targets = list(rows["target"].unique())
+    targets = [target for target in rows["target"].unique() if target not in PEAKS]
     if (target := target or min(targets, key=BEDS.__eq__)) not in targets:
         raise InputError(f"The table has no target {quote(target)}, only {listing(targets)}.")
     rows = rows[rows["target"] == target]

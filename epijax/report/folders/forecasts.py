@@ -13,6 +13,7 @@ from epijax.errors import InputError
 from epijax.forecasts.backtests import Backtest
 from epijax.forecasts.hubs.plan import Plan
 from epijax.forecasts.hubs.rules import columns_of
+from epijax.forecasts.peaks import PEAKS, WEEK
 from epijax.forecasts.quantile_table import BEDS, COLUMNS, signal_of
 from epijax.forecasts.revisions import LATER_DAYS, Revisions
 from epijax.report.figures import forecast as figures
@@ -20,6 +21,7 @@ from epijax.report.folders.result_folder import ResultFolder, write_csv
 from epijax.results.store.atomic import atomic
 
 _MOST_FIGURES = 60
+_SHOWN = {0.5: "median", 0.025: "low", 0.975: "high"}
 _DATES = ("reference_date", "target_end_date")
 
 
@@ -69,13 +71,26 @@ def write_submission(rows: pa.Table, path: Path) -> None:
             table.to_csv(draft, index=False, na_rep="NA", float_format="%.12g", lineterminator="\n")
 
 
-def medians(table: pd.DataFrame) -> pd.DataFrame:
+def peaks(table: pd.DataFrame) -> pd.DataFrame:
+    """A row per region: the median and the 95% band of the peak's size, and of its week's end."""
+    found = {}
+    for target, word in zip(PEAKS, ("peak", "week"), strict=True):
+        for level, name in _SHOWN.items():
+            rows = table[(table["target"] == target) & (table["output_type_id"] == level)]
+            values = (rows := rows.set_index("location"))["value"]
+            if target == WEEK and len(rows):
+                values = rows["reference_date"] + pd.to_timedelta(7 * values, unit="D")
+            found[word if level == 0.5 else f"{word}_{name}"] = values
+    return pd.DataFrame(found).rename_axis("region").reset_index()
+
+
+def medians(table: pd.DataFrame, weeks: int | None = None) -> pd.DataFrame:
     """A row per region and week: the median and the 95% band. Two targets are told apart."""
-    names = {0.5: "median", 0.025: "low", 0.975: "high"}
+    table = table if weeks is None else table[(table["horizon"] <= weeks).fillna(False)]
     shown = table[table["output_type_id"] == 0.5]
     values = {
         name: table.loc[table["output_type_id"] == level, "value"].to_numpy()
-        for level, name in names.items()
+        for level, name in _SHOWN.items()
     }
     target = {"target": shown["target"]} if shown["target"].nunique() > 1 else {}
     return pd.DataFrame(
@@ -122,6 +137,14 @@ def add_backtest(page: ResultFolder, result: Backtest, counts: Counts) -> pd.Dat
     page.table("summary", "Mean scores by weeks ahead", table, show=True)
     page.table("scores", "Every forecast's scores", result.scores)
     page.table("forecasts", "Every forecast's quantiles", result.forecasts)
+    for name, scores, by, score, what in (
+        ("peaks", result.peaks, "target", "wis", "peak, beside past seasons' peaks alone"),
+        ("changes", result.changes, "horizon", "rps", "category of change, beside the baseline"),
+    ):
+        if len(scores):
+            page.table(name, f"Every forecast of the {what}", scores)
+            means = scores.groupby(by)[[score, f"baseline_{score}"]].mean()
+            page.show(means.assign(relative=means[score] / means.iloc[:, 1]).reset_index())
     for by in ("horizon", "origin"):
         page.figure(f"scores_by_{by}", figures.backtest, result, by)
     page.show(result.summary("region"))

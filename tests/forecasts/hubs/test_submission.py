@@ -31,7 +31,7 @@ def submit(hub, counts=None, target="wk inc hosp", model="team-model"):
     counts = counts or counts_of("1", "Brindle")
     asked = plan(hub, counts, model, target)
     made = [Outlook(counts[name], PATHS[:, : asked.weeks]) for name in asked.locations]
-    rows, notes = submission(asked, made)
+    rows, notes = submission([(asked, made)])
     write_submission(rows, hub / asked.path)
     read = hubdata.connect_hub(hub).to_table().to_pandas()
     return asked, read.astype({name: str for name in read if "date" in name}), notes
@@ -89,14 +89,13 @@ def test_regions_are_found_by_code_or_name_and_strangers_are_named(tmp_path):
         ({"location": optional("XX", "YY")}, {}, "None of the regions"),
         ({"horizon": required(0, 20)}, {}, "horizon 20 .* more than 12 weeks"),
         ({"reference_date": optional("2020-07-25")}, {}, "no round .* its last is 2020-07-25"),
-        ({"target_end_date": optional("2020-08-02")}, {}, "end on Saturday"),
         ({"age": required("young", "old")}, {}, "divides .* by 'age'"),
         ({"file_format": "arrow"}, {}, "takes 'arrow' files"),
         ({"folder": "../elsewhere"}, {}, "leads out of the hub"),
         ({"maximum": 500}, {}, "a quantile must lie from 0 to 500.*Nothing was written"),
         ({"samples": 5000}, {}, "requires 5,000 samples"),
         ({"about": {"time_unit": "day"}}, {}, "is by the day"),
-        ({"about": {"target_units": "rate per 100,000"}}, {}, "a forecast is of counts"),
+        ({"about": {"target_units": "rate per 100,000"}}, {}, "no population for"),
         ({}, {"target": "trend"}, "needs the output type 'pmf'"),
         ({}, {"target": "wk inc hsop"}, "Did you mean 'wk inc hosp'"),
         ({}, {"model": "../team-model"}, "TEAM-MODEL"),
