@@ -218,7 +218,6 @@ def roughness(data):
         (both, 0.1),
         (both, 0.3),
         (["cases"], None),
-        (["deaths"], None),
     ):
         # A daily shock to growth is Student's t with variance 2, and log Rt is 5.06 times growth.
         fixed = (

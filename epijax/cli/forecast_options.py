@@ -18,6 +18,13 @@ History = Annotated[
     typer.Option(metavar="FILE", help="Past seasons: a date, a place and one measure. Repeatable."),
 ]
 Season = Annotated[bool, typer.Option("--season", help="Go on to the season's end, with its peak.")]
+Ascertainment = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE", help="Of infections, counted. With a population, people run out."
+    ),
+]
+FatalityRate = Annotated[float | None, typer.Option(metavar="SHARE", help="The same, for deaths.")]
 
 
 def tell(notes: Sequence[str], failure: str) -> None:

@@ -90,12 +90,14 @@ def backtest(
     revisions: bool = False,
     history: Any = None,
     season: bool = False,
+    ascertainment: float | None = None,
+    fatality_rate: float | None = None,
     **settings: Any,
 ) -> Backtest | Revisions:
     """Forecast from each origin, the last day whose data is used, and score the forecasts.
 
     Each is what `forecast` makes of the counts as they were known on its origin, with the same
-    `pool`, `history`, `season` and `settings`. Horizon 1 is the week after the last Saturday by
+    keywords and `settings`. Horizon 1 is the week after the last Saturday by
     then. Where the counts have versions, it is scored against the last.
 
     With `revisions`, Rt is scored in place of forecasts: as `fit` would have given it on each
@@ -103,23 +105,26 @@ def backtest(
     """
     if isinstance(counts, Fit):
         raise InputError("backtest fits each origin anew, so give it the counts, not a Fit.")
+    request = checked_request(weeks, pool, settings, history, season, ascertainment, fatality_rate)
     with reporter(progress, "Fitting") as report:
         if revisions:
-            require_no_seasons(history, season)
+            require_no_forecast(request)
             found = run_revisions(
                 as_counts(counts), origin_days(origins), regions, report, settings
             )
             warn_of(found.notes, "notes", "No estimate could be scored." * found.scores.empty)
             return found
-        request = checked_request(weeks, pool, settings, history, season)
         result, flagged = run_backtest(counts, origins, request, regions, report, settings)
     warn_of(flagged, "notes", "No forecast could be scored." * result.scores.empty)
     return result
 
 
-def require_no_seasons(history: Any, season: bool) -> None:
-    if history is not None or season:
-        raise InputError("--revisions scores Rt, and no forecast. Drop --history and --season.")
+def require_no_forecast(request: Request) -> None:
+    if request.archives or request.season or request.scale:
+        raise InputError(
+            "--revisions scores Rt, and no forecast. Drop --history, --season, --ascertainment and "
+            "--fatality-rate."
+        )
 
 
 def run_backtest(

@@ -16,6 +16,7 @@ from epijax.fitting.batch import prepared
 from epijax.fitting.problem import seeded
 from epijax.forecasts.archives import Archive, ended_by
 from epijax.forecasts.beds import beds_in_use
+from epijax.forecasts.depletion import susceptible_in
 from epijax.forecasts.ensemble import combine
 from epijax.forecasts.members.curve import PATHS, coming_reports
 from epijax.forecasts.members.history import History, history_of, without
@@ -23,7 +24,7 @@ from epijax.forecasts.members.learned import SEASONS, Learned, learn
 from epijax.forecasts.members.recent_fits import RECENT_DAYS, Fitter, roughness
 from epijax.forecasts.peaks import Peak, peak_of
 from epijax.forecasts.units import as_sums, denominators, in_own_unit, is_proportional
-from epijax.forecasts.weeks import STALE_DAYS
+from epijax.forecasts.weeks import STALE_DAYS, so_far
 from epijax.model import Model
 from epijax.progress import Report
 from epijax.results import Fit, RegionFit
@@ -39,6 +40,8 @@ class Request(NamedTuple):
     archives: Sequence[Archive] = ()
     #: Whether paths go on to the end of the season; or that season's first and last week's end.
     season: bool | tuple[np.datetime64, np.datetime64] = False
+    #: The option that gives the share of infections that are counted, and its value.
+    scale: tuple[str, float] | None = None
 
 
 class Outlook(NamedTuple):
@@ -180,8 +183,9 @@ def _outlook(
     if len(sums.last) and origin - sums.last[-1] > STALE_DAYS * DAY:
         return Outlook(counts, None, f"No forecast: its reports stop on {sums.last[-1]}.")
     members, lack = {}, " ".join(fit.notes[:1])
+    people, endless = susceptible_in(counts, request.scale, fit.generation_interval)
     if fit.fitted:
-        curve = coming_reports(fit, history, origin, weeks, seed)
+        curve = coming_reports(fit, history, origin, weeks, seed, people)
         members = {"curve": curve} if np.isfinite(curve).all() else {}
         lack = "Its curve does not stay finite."
     members |= learned.paths(sums, origin, weeks, PATHS, seed)
@@ -194,7 +198,11 @@ def _outlook(
         season = season if isinstance(season, tuple) else learned.seasons.around(origin + 7 * DAY)
         until = int((season[1] - origin) // (7 * DAY))
         longer = learned.continued(counts.name, paths, origin, until, seed)
-    paths, bent = in_own_unit(paths if longer is None else longer, counts)
+    paths = paths if longer is None else longer
+    paths = people.capped(paths, so_far(counts, origin)) if people else paths
+    causes = {"people run out": people, "like weeks of past seasons led to a fall": fixed}
+    turn = _turn(fit, history, paths[:, weeks - 1], [cause for cause in causes if causes[cause]])
+    paths, bent = in_own_unit(paths, counts)
     paths, peak = seeded(seed, counts.count).permutation(paths), None
     if longer is not None and learned.seasons and isinstance(season, tuple):
         peak = peak_of(counts, paths, origin, season, learned.seasons, learned.regions[fit.name][0])
@@ -217,7 +225,7 @@ def _outlook(
         "It has no rest of the season, as its last weeks lack ordinary reports.": (
             bool(season) and peak is None
         ),
-        bent: bool(bent),
+        **{text: bool(text) for text in (bent, endless, turn)},
     }
     return Outlook(
         counts,
@@ -227,6 +235,16 @@ def _outlook(
         fit.warnings,
         peak=peak,
     )
+
+
+def _turn(fit: RegionFit, history: History, last: np.ndarray, causes: list[str]) -> str:
+    """Why the `last` week is forecast below the latest, if the trend says growing."""
+    past = history.weeks()
+    falls = past is not None and np.median(last) < past.weekly[-1] * past.unit
+    if not (falls and fit.fitted and fit.row()["trend"] == "growing"):
+        return ""
+    why = ", and ".join(causes) or "growth tends to fade, and high counts to come down"
+    return f"It is growing now, and yet its forecast falls, as {why}."
 
 
 def _with_beds(

@@ -13,6 +13,7 @@ from epijax.data.frames import stacked
 from epijax.errors import EpijaxWarning, InputError, worded
 from epijax.fitting.keywords import led_by
 from epijax.forecasts.archives import archives_of
+from epijax.forecasts.depletion import checked_scale
 from epijax.forecasts.members.recent_fits import Fitter
 from epijax.forecasts.outlooks import PATHS, Outlook, Request, from_counts, from_fit, quantiles_of
 from epijax.forecasts.peaks import PEAKS
@@ -40,6 +41,8 @@ def forecast(
     progress: Report | bool | None = None,
     history: Any = None,
     season: bool = False,
+    ascertainment: float | None = None,
+    fatality_rate: float | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
     """Quantiles of the main signal's count in each of the coming weeks, as it will be reported.
@@ -62,11 +65,13 @@ def forecast(
             any unit, or `Counts`; or a list of those.
         season: whether to go on to the season's end, and add the targets "peak size" and "peak
             week". That is in weeks from `reference_date`, and 0 or less if it has passed.
+        ascertainment, fatality_rate: the share of infections that the main signal counts, the
+            second for deaths. With a population, people then run out.
     """
     levels, samples = _levels(quantiles), check_whole("samples", samples, 0, PATHS)
     if not levels and not samples:
         raise InputError("Ask for at least one of quantiles, or for samples.")
-    request = checked_request(weeks, pool, settings, history, season)
+    request = checked_request(weeks, pool, settings, history, season, ascertainment, fatality_rate)
     with reporter(progress, "Fitting") as report:
         table, notes = forecast_table(fit, request, regions, report, settings, levels, samples)
     warn_of(notes, 'attrs["notes"]', "No region has a forecast." * table.empty)
@@ -105,7 +110,13 @@ def forecast_table(
 
 
 def checked_request(
-    weeks: Any, pool: Any, settings: dict[str, Any], history: Any, season: Any
+    weeks: Any,
+    pool: Any,
+    settings: dict[str, Any],
+    history: Any,
+    season: Any,
+    ascertainment: Any,
+    fatality_rate: Any,
 ) -> Request:
     """Check what `forecast` and `backtest` share."""
     for name in {"horizon", "horizons", "days"} & set(settings):
@@ -122,7 +133,8 @@ def checked_request(
         raise InputError(
             "Past seasons are learned from across regions. Drop --no-pool, or choose one region."
         )
-    return Request(weeks, bool(pool), archives, bool(season))
+    scale = checked_scale({"--ascertainment": ascertainment, "--fatality-rate": fatality_rate})
+    return Request(weeks, bool(pool), archives, bool(season), scale)
 
 
 def target_of(counts: RegionCounts) -> str:

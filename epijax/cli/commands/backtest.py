@@ -27,10 +27,12 @@ def command(
     revisions: Annotated[bool, typer.Option("--revisions", help=_REVISIONS_HELP)] = False,
     history: forecast_options.History = None,
     season: forecast_options.Season = False,
+    ascertainment: forecast_options.Ascertainment = None,
+    fatality_rate: forecast_options.FatalityRate = None,
 ) -> None:
     """Forecast from past dates, and score what was forecast. Without FILE, a simulated demo."""
     from epijax.cli.terminal import progress_bar
-    from epijax.forecasts.backtests import origin_days, require_no_seasons, run_backtest
+    from epijax.forecasts.backtests import origin_days, require_no_forecast, run_backtest
     from epijax.forecasts.quantile_table import checked_request
     from epijax.forecasts.revisions import run_revisions
     from epijax.report.folders.forecasts import add_backtest, add_revisions
@@ -39,14 +41,14 @@ def command(
     title = "Revisions of Rt" if revisions else "Backtest of weekly forecasts"
     page = ResultFolder(out, "backtest", title)
     origins = [day for text in origin for day in text.split(",")]
+    request = checked_request(weeks, pool, settings, history, season, ascertainment, fatality_rate)
     if revisions:
-        require_no_seasons(history or None, season)
+        require_no_forecast(request)
         with progress_bar("Fitting") as progress:
             found = run_revisions(counts, origin_days(origins), None, progress, settings)
         forecast_options.tell(found.notes, "No estimate could be scored." * found.scores.empty)
         table = add_revisions(page, found, counts)
     else:
-        request = checked_request(weeks, pool, settings, history, season)
         with progress_bar("Fitting") as progress:
             result, _ = run_backtest(counts, origins, request, None, progress, settings)
         forecast_options.tell(result.notes, "No forecast could be scored." * result.scores.empty)

@@ -36,6 +36,8 @@ def command(
     ] = None,
     history: forecast_options.History = None,
     season: forecast_options.Season = False,
+    ascertainment: forecast_options.Ascertainment = None,
+    fatality_rate: forecast_options.FatalityRate = None,
 ) -> None:
     """Forecast each region's weekly reports. Without FILE, a simulated demo."""
     from epijax.cli.result_folders import print_table
@@ -62,7 +64,8 @@ def command(
         out, season = out / asked[0].path, any(one.season for one in asked)
         files.check_target(out, asked[0])
         forecast_options.tell([*dict.fromkeys(note for one in asked for note in one.notes)], "")
-    request, main = checked_request(weeks, pool, settings, history, season), counts.signals[0]
+    request = checked_request(weeks, pool, settings, history, season, ascertainment, fatality_rate)
+    main = counts.signals[0]
     counts, origin = (asked[0].counts, asked[0].origin) if asked else (counts, origin)
     title = f"Forecasts of weekly {counts.signals[0]}"
     page = ResultFolder(figures, "forecast", title) if figures else None

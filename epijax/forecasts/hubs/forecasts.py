@@ -24,5 +24,6 @@ def for_plans(
         counts, regions = own[0].counts, dict.fromkeys(x for one in own for x in one.locations)
         season = next((one.season for one in own if one.season), False)
         asked = request._replace(weeks=max(one.weeks for one in own), season=season)
+        asked = asked if key[0] == main else asked._replace(scale=None)
         kept = {k: v for k, v in settings.items() if key[0] == main or k not in _OF_THE_MAIN_SIGNAL}
         yield own, from_counts(counts, regions, key[1], asked, Fitter.of(counts, kept), progress)

@@ -14,6 +14,7 @@ from epijax.compilation.calls import run_here
 from epijax.curves import Curve
 from epijax.data.region import DAY
 from epijax.fitting.problem import seeded
+from epijax.forecasts.depletion import Susceptible
 from epijax.forecasts.members.extrapolation import (
     LOOKBACK,
     Dynamics,
@@ -41,7 +42,12 @@ _PADDED_DAYS = 42
 
 
 def coming_reports(
-    region: RegionFit, history: History, origin: np.datetime64, weeks: int, seed: int
+    region: RegionFit,
+    history: History,
+    origin: np.datetime64,
+    weeks: int,
+    seed: int,
+    people: Susceptible | None = None,
 ) -> Float[np.ndarray, "draw week"]:
     """Draws of what will have been reported in each of the weeks after `origin`.
 
@@ -63,7 +69,7 @@ def coming_reports(
     days: np.ndarray = np.arange(min(reported_to, opening), opening + 7 * weeks * DAY, DAY) + DAY
     week = np.maximum((days - opening - DAY) // (7 * DAY), 0)
     ahead = np.maximum((days - fitted_to) // DAY, 0)
-    onward = project(present, ahead[-1], rng, dynamics)
+    onward = project(present, ahead[-1], rng, dynamics, people)
     factors = week_factors(present, weeks, rng, dynamics)[:, week]
     if stay := region.model.signals[region.signal].stay:
         # A week's admissions run high or low, and those who are already in do not.

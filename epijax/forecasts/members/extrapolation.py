@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from epijax.forecasts.depletion import Susceptible
+
 #: The days of the curve that a projection looks back on.
 LOOKBACK = 28
 
@@ -48,12 +50,17 @@ class Present(NamedTuple):
 
 
 def project(
-    present: Present, days: int, rng: np.random.Generator, dynamics: Dynamics
+    present: Present,
+    days: int,
+    rng: np.random.Generator,
+    dynamics: Dynamics,
+    people: Susceptible | None = None,
 ) -> Float[np.ndarray, "draw day"]:
     """Expected counts on the last fitted day and the `days` days after it.
 
     Growth fades, wanders, and is pulled towards the usual level, as people and governments grow
-    careful when counts are high and careless when they are low.
+    careful when counts are high and careless when they are low. Rt also falls in step with the
+    susceptible `people`, if they are known.
     """
     past = present.log_incidence
     today, mean = past[:, -1] - past[:, -2], (past[:, -1] - past[:, 0]) / (past.shape[1] - 1)
@@ -64,7 +71,7 @@ def project(
     growth = _at_least(growth, dynamics.growth_sd, rng)
     volatility = np.exp(dynamics.tails * rng.normal(size=len(past)))
     fading = np.exp(-1 / np.array([dynamics.fall_memory, dynamics.rise_memory]))
-    levels = [level]
+    levels, left = [level], people.left if people else np.inf
     for _ in range(days):
         shock = volatility * np.hypot(dynamics.shock, dynamics.shock_by_growth * growth)
         growth = (
@@ -72,6 +79,9 @@ def project(
             - dynamics.pull * np.tanh((level - present.usual) / 2)
             + shock * rng.normal(size=len(past))
         )
+        if people:
+            kept = np.exp(-np.minimum(np.exp(level) / left, 1))
+            growth, left = people.slowed(growth, kept), left * kept
         level = level + growth
         levels.append(level)
     return np.exp(np.stack(levels, axis=1))
