@@ -72,6 +72,8 @@ def project(
     volatility = np.exp(dynamics.tails * rng.normal(size=len(past)))
     fading = np.exp(-1 / np.array([dynamics.fall_memory, dynamics.rise_memory]))
     levels, left = [level], people.left if people else np.inf
+    # The growth that was seen is that of the infectious, less the fall in the susceptible.
+    growth = growth + np.minimum(np.exp(level) / left, 1)
     for _ in range(days):
         shock = volatility * np.hypot(dynamics.shock, dynamics.shock_by_growth * growth)
         growth = (
@@ -81,7 +83,8 @@ def project(
         )
         if people:
             kept = np.exp(-np.minimum(np.exp(level) / left, 1))
-            growth, left = people.slowed(growth, kept), left * kept
+            # The day's own infections fall with Rt, and then their growth does.
+            level, growth, left = level + np.log(kept), people.slowed(growth, kept), left * kept
         level = level + growth
         levels.append(level)
     return np.exp(np.stack(levels, axis=1))
