@@ -35,10 +35,12 @@ class Source:
         return load(self.given, self.options.sheet, self.options.encoding, self._reading)
 
     @property
-    def headings(self) -> list[str]:
-        """Of its first sheet."""
+    def numbers(self) -> list[str]:
+        """The headings of the columns of numbers in its first sheet."""
         grid = next(iter(self._grids.values()))
-        return [column.name for column in to_table(grid, self.options, Reading()).columns]
+        return [
+            x.name for x in to_table(grid, self.options, Reading()).columns if x.holds == "numbers"
+        ]
 
     def records(self, signal: Signal) -> Records:
         options, found = replace(self.options, signal=signal), {}

@@ -1,27 +1,30 @@
 """History: past seasons of any surveillance system, by place and week, in any unit."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from jaxtyping import Float
 
 from epijax.data import Counts, RegionCounts, read
 from epijax.data.denominators import denominator_in
-from epijax.data.faults import fault_in
+from epijax.data.faults import FaultError, fault_in
 from epijax.data.files.sources import source_name
 from epijax.data.region import DAY
 from epijax.data.source import Source
+from epijax.data.tables.names import is_place
 from epijax.data.tables.options import Options
 from epijax.data.text import plural
 from epijax.errors import InputError
-from epijax.forecasts.units import is_proportional
+from epijax.forecasts.units import days_of, is_proportional
 from epijax.forecasts.weeks import last_day, last_saturday, saturdays, weekly_counts
 
 # One place must have this many weeks with a value: a season's, if its summer is left out.
 _LEAST_WEEKS = 26
+# In days. A longer report says nothing of the change from one week to the next.
+_LONGEST_REPORT = 14
 
 
 class Archive(NamedTuple):
@@ -30,6 +33,8 @@ class Archive(NamedTuple):
     weekly: Float[np.ndarray, "place week"]
     #: The last day of the last week.
     end: np.datetime64
+    #: The places, if they have versions.
+    revised: tuple[RegionCounts, ...] = ()
 
 
 def archives_of(history: Any) -> list[Archive]:
@@ -41,7 +46,9 @@ def archives_of(history: Any) -> list[Archive]:
 def ended_by(archives: Sequence[Archive], origin: np.datetime64) -> tuple[list[Archive], list[str]]:
     """With only the weeks that ended by `origin`, and a note on each that had more."""
     kept, notes = [], []
-    for name, weekly, end in archives:
+    for name, weekly, end, revised in archives:
+        if revised:
+            _, weekly, end, _ = _by_week(name, (one.as_of(origin) for one in revised))
         later = max(-int((origin - end) // (7 * DAY)), 0)
         weekly = weekly[:, : max(weekly.shape[1] - later, 0)]
         if (weeks := np.isfinite(weekly).sum(axis=1).max()) < _LEAST_WEEKS:
@@ -57,12 +64,19 @@ def ended_by(archives: Sequence[Archive], origin: np.datetime64) -> tuple[list[A
 
 
 def _archive(source: Any) -> Archive:
-    counts = source if isinstance(source, Counts) else _read(source)
-    name = counts.source or "the table"
+    name = (source.source or "the table") if isinstance(source, Counts) else source_name(source)
+    counts = source if isinstance(source, Counts) else _read(source, name)
     for place, fault in ((place, fault_in(one)) for place, one in counts.items()):
         if fault:
             raise InputError(f"In the history in {name}, {place}: {fault}")
-    places = [_over_its_denominator(one) for one in counts.values() if len(one.last)]
+    revised = tuple(counts.values()) if any(one.versions for one in counts.values()) else ()
+    return _by_week(name, counts.values())._replace(revised=revised)
+
+
+def _by_week(name: str, given: Iterable[RegionCounts]) -> Archive:
+    short = (one._take(days_of(one) <= _LONGEST_REPORT) for one in given)
+    if not (places := [_over_its_denominator(one) for one in short if len(one.last)]):
+        return Archive(name, np.zeros((1, 0)), np.datetime64(0, "D"))
     end = last_saturday(last_day(places))
     weeks = max((end - min(one.first[0] for one in places)) // (7 * DAY), 0)
     ends = saturdays(end, np.arange(-weeks, 1))
@@ -71,28 +85,33 @@ def _archive(source: Any) -> Archive:
     return Archive(name, np.where(weekly >= 0, weekly, np.nan), end)
 
 
-def _read(given: Any) -> Counts:
+def _read(given: Any, name: str) -> Counts:
     """As counts, which may be running totals; or else as values in any unit."""
-    name, errors = source_name(given), []
     content = given.read() if hasattr(given, "read") else None
 
     def again() -> Any:
         stream: Any = io.StringIO if isinstance(content, str) else io.BytesIO
         return given if content is None else stream(content)
 
-    for kind in None, "concentration":
+    try:
+        numbers = [x for x in Source(again(), Options()).numbers if not is_place(x)]
+        wholes = [x for x in numbers if denominator_in(x) == "testing" and len(numbers) == 2]
+        per = wholes[0] if len(wholes) == 1 else None
+        measures = [title for title in numbers if title != per]
+        signals = {"history": measures[0] if len(measures) == 1 else None}
         try:
-            headings = Source(again(), Options()).headings
-            per = [title for title in headings if denominator_in(title) == "testing"]
-            # With a date and a place, a lone column of visits is the measure itself.
-            told = per[0] if len(per) == 1 and len(headings) > 3 and not kind else None
-            return read(again(), signals="history", kind=kind, per=told, warn=False)
-        except InputError as error:
-            errors.append(error.text.split(". ")[0].removesuffix("."))
-    raise InputError(
-        f"The history in {name} cannot be used. {errors[0]}. Give it a date, a place and one "
-        "measure, and at most a column of all visits or tests besides."
-    )
+            return read(again(), signals=signals, per=per, warn=False)
+        except InputError:
+            if per:
+                raise
+            return read(again(), signals=signals, kind="concentration", warn=False)
+    except FaultError as error:
+        return cast(Counts, error.regions)
+    except InputError as error:
+        raise InputError(
+            f"The history in {name} cannot be used. {error.text.split('. ')[0].removesuffix('.')}. "
+            "Give it a date, a place and one measure, and at most all visits or tests besides."
+        ) from None
 
 
 def _over_its_denominator(one: RegionCounts) -> RegionCounts:

@@ -173,7 +173,7 @@ def run_backtest(
         for found, columns in ((peaks, PEAK_COLUMNS), (changes, CHANGE_COLUMNS))
     )
     if request.season and all(table is None for table in peaks):
-        methods.append("No peak is scored, as no origin's season is over in the data.")
+        methods.append("No peak is scored, as the data hold no origin's whole season.")
     tables = stacked(scores, SCORE_COLUMNS), stacked(forecasts, COLUMNS)
     said = tuple(map(worded, [*methods, *notes]))
     return Backtest(*tables, said, counts.simulated, *more), notes

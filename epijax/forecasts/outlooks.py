@@ -20,7 +20,7 @@ from epijax.forecasts.depletion import susceptible_in
 from epijax.forecasts.ensemble import combine
 from epijax.forecasts.members.curve import PATHS, coming_reports
 from epijax.forecasts.members.history import History, history_of, without
-from epijax.forecasts.members.learned import SEASONS, Learned, learn
+from epijax.forecasts.members.learned import LEAST_HORIZONS, SEASONS, Learned, learn
 from epijax.forecasts.members.recent_fits import RECENT_DAYS, Fitter, roughness
 from epijax.forecasts.peaks import Peak, peak_of
 from epijax.forecasts.units import as_sums, denominators, in_own_unit, is_proportional
@@ -42,6 +42,11 @@ class Request(NamedTuple):
     season: bool | tuple[np.datetime64, np.datetime64] = False
     #: The option that gives the share of infections that are counted, and its value.
     scale: tuple[str, float] | None = None
+
+    @property
+    def ensemble_weeks(self) -> int:
+        """Asking for fewer weeks changes no peak."""
+        return max(self.weeks, LEAST_HORIZONS * bool(self.season))
 
 
 class Outlook(NamedTuple):
@@ -128,7 +133,7 @@ def _learned(
         return Learned(why_not="each region is kept to itself")
     sound = {name: one for name, one in histories.items() if not fault_in(one.counts)}
     archives, season = ended_by(request.archives, origin)[0], bool(request.season)
-    learned = learn(sound, origin, request.weeks, settings.seed, archives, season=season)
+    learned = learn(sound, origin, request.ensemble_weeks, settings.seed, archives, season=season)
     if season and learned.seasons is None:
         raise InputError(
             f"The rest of the season is forecast from past ones, and up to {origin} the data have "
@@ -176,14 +181,16 @@ def _outlook(
     request: Request,
     seed: int,
 ) -> Outlook:
-    counts, weeks = history.counts, request.weeks
+    counts, weeks = history.counts, request.ensemble_weeks
     if fault := fault_in(counts):
         return Outlook(counts, None, f"No forecast. {fault}")
     sums = as_sums(counts)
     if len(sums.last) and origin - sums.last[-1] > STALE_DAYS * DAY:
         return Outlook(counts, None, f"No forecast: its reports stop on {sums.last[-1]}.")
     members, lack = {}, " ".join(fit.notes[:1])
-    people, endless = susceptible_in(counts, request.scale, fit.generation_interval)
+    people, endless = susceptible_in(
+        counts, request.scale, fit.generation_interval if fit.fitted else None
+    )
     if fit.fitted:
         curve = coming_reports(fit, history, origin, weeks, seed, people)
         members = {"curve": curve} if np.isfinite(curve).all() else {}
@@ -224,6 +231,9 @@ def _outlook(
         f"{denominators(counts, counts.last)[1]:,.6g}.": is_proportional(counts),
         "It has no rest of the season, as its last weeks lack ordinary reports.": (
             bool(season) and peak is None
+        ),
+        "Some of the season's weeks have no report, and cannot be its peak.": bool(
+            peak and peak.has_gaps
         ),
         **{text: bool(text) for text in (bent, endless, turn)},
     }

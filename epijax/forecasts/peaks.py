@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from epijax.data import RegionCounts
 from epijax.data.region import DAY
-from epijax.forecasts.members.seasons import Seasons
+from epijax.forecasts.members.seasons import YEAR_WEEKS, Seasons
 from epijax.forecasts.units import in_own_unit, unit_of, whole_region
 from epijax.forecasts.weeks import saturdays, weekly_counts
 
 PEAKS = SIZE, WEEK = "peak size", "peak week"
+#: At either end of a season of a whole year, these are taken to hold no peak.
+SUMMER_WEEKS = 13
 _WEEK = 7 * DAY
 
 
@@ -25,6 +27,7 @@ class Peak(NamedTuple):
     weeks: Int[np.ndarray, " week"]
     #: What past seasons' peaks alone would say of the size and the week.
     usual: Float[np.ndarray, "season 2"]
+    has_gaps: bool = False
 
 
 def peak_of(
@@ -40,11 +43,12 @@ def peak_of(
     reported = weekly_counts(whole_region(counts), saturdays(origin, weeks[weeks <= 0]))
     every = np.c_[np.tile(reported, (len(paths), 1)), paths[:, weeks[weeks > 0] - 1]]
     size, week = highest(every, weeks)
+    gaps = bool(np.isnan(reported[SUMMER_WEEKS * (len(weeks) >= YEAR_WEEKS) :]).any())
     days, relative = past.peaks.T
     sizes = in_own_unit(relative[:, None] * past.top[row] * unit_of(counts), counts)[0]
     opening = (past.around(origin + _WEEK)[0] - origin) / DAY
     usual = np.c_[sizes, np.rint((opening + days) / 7)]
-    return Peak(size if counts.kind.is_unit_free else np.rint(size), week, weeks, usual)
+    return Peak(size if counts.kind.is_unit_free else np.rint(size), week, weeks, usual, gaps)
 
 
 def highest(

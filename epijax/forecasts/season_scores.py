@@ -8,21 +8,19 @@ from epijax.data import RegionCounts
 from epijax.data.kinds import COUNT
 from epijax.forecasts.hubs.conventions import changes
 from epijax.forecasts.outlooks import quantiles_of
-from epijax.forecasts.peaks import PEAKS, Peak, highest
+from epijax.forecasts.peaks import PEAKS, SUMMER_WEEKS, Peak, highest
 from epijax.forecasts.scores import HUB_QUANTILES, covered, weighted_interval_score
 from epijax.forecasts.weeks import saturdays, weekly_counts
 
 PEAK_COLUMNS = ("region", "origin", "target", "observed", "wis", "baseline_wis", "covered_95")
 CHANGE_COLUMNS = ("region", "origin", "horizon", "observed", "chance", "rps", "baseline_rps")
-# A season's peak is known once all but this many of its last weeks are.
-_SUMMER_WEEKS = 13
 _LEVELS = (np.arange(200) + 0.5) / 200
 
 
 def peak_scores(peak: Peak, final: RegionCounts, origin: np.datetime64) -> pd.DataFrame | None:
-    """Against past seasons' peaks alone. None until the season is over."""
+    """Against past seasons' peaks alone. None unless all but the summer is reported."""
     weekly = weekly_counts(final, saturdays(origin, peak.weeks))
-    if not len(peak.usual) or np.isnan(weekly[-_SUMMER_WEEKS - 1 :]).all():
+    if not len(peak.usual) or np.isnan(weekly[SUMMER_WEEKS:-SUMMER_WEEKS]).any():
         return None
     observed = np.array(highest(weekly, peak.weeks), float)
     ours, usual = (

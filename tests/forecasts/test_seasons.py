@@ -134,3 +134,27 @@ def test_a_sure_category_scores_its_distance_from_the_true_one():
     scores = change_scores(paths, np.zeros((1, 23)), counts, counts, ORIGIN).iloc[0]
     assert 15 <= counts.count[90] - counts.count[89] < 85 and scores.observed == "increase"
     assert (scores.rps, scores.baseline_rps) == pytest.approx((1, 3), abs=0.03)
+
+
+@pytest.mark.parametrize("heading", ["cases", "admissions", "deaths", "positives", "value"])
+def test_a_historys_measure_may_have_any_name(heading):
+    frame = history(unit=100).round().rename(columns={"level": heading})
+    (archive,) = archives_of(frame)
+    np.testing.assert_array_equal(archive.weekly[0], frame[heading][:320])
+
+
+def test_a_gap_in_a_historys_denominator_is_named():
+    frame = history(unit=100).round().rename(columns={"level": "ili_visits"})
+    with pytest.raises(ej.InputError, match="'all_visits' has no value"):
+        archives_of(frame.assign(all_visits=np.where(np.arange(len(frame)) == 9, np.nan, 900)))
+
+
+def test_history_is_as_it_was_published_and_never_by_the_month():
+    first = history(unit=100).round().assign(as_of="2023-07-01")
+    both = pd.concat([first, first.assign(level=2 * first.level, as_of="2024-06-01")])
+    (then,), _ = ended_by(archives_of(both), ORIGIN)
+    np.testing.assert_array_equal(then.weekly[0], first.level[:320])
+    months = pd.date_range("2015-01-31", periods=90, freq="ME")
+    monthly = archives_of(pd.DataFrame({"date": months, "new_cases": 30 + months.month}))
+    with pytest.raises(ej.InputError, match="Give daily or weekly"):
+        ended_by(monthly, ORIGIN)

@@ -11,6 +11,7 @@ import numpy as np
 from epijax.data import Counts
 from epijax.data.kinds import Kind
 from epijax.data.region import DAY, parse_day
+from epijax.data.tables.signals import mentioned
 from epijax.data.text import listing, quote, suggest
 from epijax.errors import InputError
 from epijax.forecasts.hubs.config import Hub, Round, Task, Values, read_hub
@@ -81,6 +82,14 @@ def plans(folder: Path, counts: Counts, model_id: str | None, targets: Sequence[
             f"{found[0].path.name} and {one.path.name}. End their data in one week, or forecast "
             "them apart."
         )
+    given: dict[tuple, str] = {}
+    for one in found:
+        key = one.counts.signals[0], one.form, one.factor, bool(one.people)
+        if (twin := given.setdefault(key, one.target)) != one.target:
+            raise unmet(
+                f"{quote(twin)} and {quote(one.target)} would both be the {key[0]}. Add the "
+                "other's --signal, as deaths, cases or admissions."
+            )
     return found
 
 
@@ -126,7 +135,7 @@ def plan(folder: Path, counts: Counts, model_id: str | None, target: str | None)
     locations, people = _locations(hub, task, counts, notes), {}
     if not kind.is_level and per_people(task.targets[target]):
         people = _people(hub, counts, locations, target)
-    season = form in PEAKS and _season(its_round, origin)
+    season = form in PEAKS and _season(its_round, origin, notes)
     before, said = last_saturday(date - DAY, like), tuple(notes)
     file = hub, its_round, task, path, fixed, locations, ends, end_column, outputs
     return Plan(*file, origin, said, factor, target, form, counts, people, before, season)
@@ -154,9 +163,11 @@ def _target(hub: Hub, asked: str | None, kind: Kind) -> str:
 
 
 def _serving(counts: Counts, task: Task, target: str, notes: list[str]) -> Counts:
-    """As they are if the main signal suits the target, or none does. Else the first that suits."""
+    """Led by the signal that the target names, or else by the first that suits it, if any does."""
     kinds = {name: x.kind for one in counts.values() for name, x in one.signals.items()}
-    signal = next((x for x in counts.signals if not why_not(task, target, kinds[x])), None)
+    suited = [name for name in counts.signals if not why_not(task, target, kinds[name])]
+    named = mentioned(f"{target} {task.targets[target].get('target_name', '')}")
+    signal = named if named in suited else next(iter(suited), None)
     if signal in (None, counts.signals[0]):
         return counts
     notes.append(f"{quote(target)} is forecast from the {signal}.")
@@ -186,7 +197,9 @@ def _people(hub: Hub, counts: Counts, locations: dict[str, Any], target: str) ->
     return {name: float(count or 0) for name, count in people.items()}
 
 
-def _season(its_round: Round, origin: np.datetime64) -> bool | tuple[np.datetime64, np.datetime64]:
+def _season(
+    its_round: Round, origin: np.datetime64, notes: list[str]
+) -> bool | tuple[np.datetime64, np.datetime64]:
     """From the first to the last of the weeks that may be the peak's, if the hub lists those."""
     timed = [x for x in its_round.tasks if any(form_of(x, name) == WEEK for name in x.targets)]
     ids = next((x.outputs["pmf"].ids.allowed for x in timed if "pmf" in x.outputs), ())
@@ -198,6 +211,7 @@ def _season(its_round: Round, origin: np.datetime64) -> bool | tuple[np.datetime
             f"its peak is that of {days[0]} to {days[-1]}, which do not end in the year after the "
             f"data, {origin}. Use a clone of that season, or leave out the targets of the peak."
         )
+    notes.append(f"The peak is that of the hub's season, {days[0]} to {days[-1]}.")
     return days[0], days[-1]
 
 

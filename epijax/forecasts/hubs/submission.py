@@ -11,14 +11,14 @@ from jaxtyping import Float
 
 from epijax.data import RegionCounts
 from epijax.data.region import DAY
-from epijax.data.text import quote
+from epijax.data.text import listing, quote
 from epijax.forecasts.hubs.conventions import chances_of, changes
 from epijax.forecasts.hubs.plan import Plan, unmet
 from epijax.forecasts.hubs.rules import broken_rules, columns_of
 from epijax.forecasts.hubs.targets import CHANGE, per_people
 from epijax.forecasts.outlooks import PATHS, Outlook, quantiles_of
 from epijax.forecasts.peaks import PEAKS, WEEK
-from epijax.forecasts.weeks import reported_draws, saturdays
+from epijax.forecasts.weeks import reported_draws, saturdays, weekly_counts
 
 _USUAL_SAMPLES, _MOST_HORIZONS = 100, 20
 
@@ -29,6 +29,14 @@ def submission(forecasts: Iterable[tuple[Plan, Iterable[Outlook]]]) -> tuple[pa.
     for plan, outlooks in forecasts:
         own = (one for one in outlooks if one.region in plan.locations and one.paths is not None)
         made = [one for one in own if one.peak or plan.form not in PEAKS]
+        if plan.form == CHANGE and plan.before <= plan.origin:
+            before = np.array([plan.before])
+            if late := [x.region for x in made if np.isnan(weekly_counts(x.counts, before)[0])]:
+                made = [one for one in made if one.region not in late]
+                notes.append(
+                    f"Left out of {quote(plan.target)}, with no report of the week to "
+                    f"{plan.before}: {listing(late)}."
+                )
         if not made:
             raise unmet(f"no region has a forecast of {quote(plan.target)}. Nothing was written.")
         apart = "sample" not in plan.outputs or _apart(plan, "location")

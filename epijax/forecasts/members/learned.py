@@ -21,7 +21,7 @@ _WEEK = 7 * DAY
 SEASONS = "past seasons"
 _LEAST_EXAMPLES, _LEAST_WEEKS = 200, 26
 # Always learned, so that asking for fewer weeks changes none of them.
-_LEAST_HORIZONS = 4
+LEAST_HORIZONS = 4
 
 
 class Learned(NamedTuple):
@@ -97,7 +97,7 @@ def learn(
         signals.append(_panel([own.get(signal) for own in others], behind, length))
     now = length - 1 - behind
     late = min(max((origin - np.sort(ends)[len(ends) // 2]) // _WEEK, 0), STALE_DAYS // 7)
-    horizons, seasons = max(weeks + int(late), _LEAST_HORIZONS), None
+    horizons, seasons = max(weeks + int(late), LEAST_HORIZONS), None
     members: dict[str, learners.Learner | Seasons] = {}
     if not why_not:
         members, why_not = _from_regions(signals, ends.max(), now, horizons, seed)

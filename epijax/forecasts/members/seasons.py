@@ -24,8 +24,9 @@ _EXAMPLES_OF_EACH, _LEAF, _INPUTS_TRIED = 12_000, 10, 0.2
 _CALENDAR_WEIGHT = 5
 # A year's values have a season if their mean on the calendar's circle is this far from its centre.
 _SEASONAL = 0.3
-# The share of a path's distance from its past season that is left after a week.
-_KEPT = 0.9
+# A path's distance from its past season fades over this many weeks. It does so slowly at first, or
+# every high path would peak just where the two are joined.
+_FADING_WEEKS = 10
 
 
 class _Past(NamedTuple):
@@ -57,6 +58,7 @@ class Seasons(NamedTuple):
     #: A day on which a season began, from 1970-01-01.
     start: float
     #: Of each place's whole seasons: the days to the peak, and its size over the place's unit.
+    #: With under a year of data no usual size is known, and that is NaN.
     peaks: Float[np.ndarray, "season 2"]
     notes: tuple[str, ...]
 
@@ -87,7 +89,9 @@ class Seasons(NamedTuple):
         order = np.argsort(self.errors[like, min(ahead, self.errors.shape[1]) - 1])
         course = course[order][np.argsort(np.argsort(last))]
         gap = _root(last / self.top[region]) - course[:, 0]
-        level = course[:, 1:] + gap[:, None] * _KEPT ** np.arange(1, weeks + 1)
+        level = course[:, 1:] + gap[:, None] * np.exp(
+            -((np.arange(1, weeks + 1) / _FADING_WEEKS) ** 2)
+        )
         return _value(level) * self.top[region]
 
     def around(self, day: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
@@ -133,7 +137,7 @@ def seasons_of(
         errors,
         onward,
         start,
-        np.concatenate([_peaks(past) for past in pasts]),
+        np.concatenate([_peaks(past) for past in pasts]) * [1, 1 if has_year else np.nan],
         notes,
     )
 
