@@ -3,6 +3,7 @@
 python benchmarks/seasons.py PART [--data DIR]
 """
 
+import contextlib
 import tempfile
 
 import pandas as pd
@@ -68,7 +69,10 @@ def alone(data, every=4):
                 ("history", past_seasons(data), None),
                 ("history, and data from August", past_seasons(data), f"{name[-7:-3]}-08-01"),
             ):
-                made = (ej.forecast(counts.select(x, start=start), history=history) for x in ALONE)
+                made = []
+                for state in ALONE:
+                    with contextlib.suppress(ej.InputError):  # too few counts: the baseline's score
+                        made.append(ej.forecast(counts.select(state, start=start), history=history))
                 found.setdefault(label, []).append(scored(own, pd.concat(made)))
         for label, scores in ((label, pd.concat(each)) for label, each in found.items()):
             row(name, label, len(scores), *_scores(scores), f"{relative(scores, 'hub_wis'):.3f}")

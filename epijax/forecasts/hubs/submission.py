@@ -20,7 +20,7 @@ from epijax.forecasts.outlooks import PATHS, Outlook, quantiles_of
 from epijax.forecasts.peaks import PEAKS, WEEK
 from epijax.forecasts.weeks import reported_draws, saturdays, weekly_counts
 
-_USUAL_SAMPLES, _MOST_HORIZONS = 100, 20
+_USUAL_SAMPLES = 100
 
 
 def submission(forecasts: Iterable[tuple[Plan, Iterable[Outlook]]]) -> tuple[pa.Table, list[str]]:
@@ -39,11 +39,12 @@ def submission(forecasts: Iterable[tuple[Plan, Iterable[Outlook]]]) -> tuple[pa.
                 )
         if not made:
             raise unmet(f"no region has a forecast of {quote(plan.target)}. Nothing was written.")
-        apart = "sample" not in plan.outputs or _apart(plan, "location")
-        for one in made:
-            parts += _rows(plan, one, index)
-            index += apart and "sample" in plan.outputs
-        index += not apart
+        # Samples are numbered in blocks, of which no two targets share one.
+        blocks = int(_blocks(plan)[-1]) + 1 if "sample" in plan.outputs else 0
+        apart = not blocks or _apart(plan, "location")
+        for place, one in enumerate(made):
+            parts += _rows(plan, one, index + place * blocks * apart)
+        index += blocks * (len(made) if apart else 1)
         if len(made) > 1 and not apart:
             notes.append("The hub joins locations in a sample, but their paths are drawn apart.")
         if any(one.beds is not None for one in made):
@@ -94,9 +95,8 @@ def _rows(plan: Plan, outlook: Outlook, index: int) -> Iterator[pd.DataFrame]:
 
 def _drawn(plan: Plan, outlook: Outlook) -> Float[np.ndarray, "draw horizon"]:
     if outlook.peak and plan.form in PEAKS:
-        return (outlook.peak.week if plan.form == WEEK else outlook.peak.size * plan.factor)[
-            :, None
-        ]
+        peak = outlook.peak.week if plan.form == WEEK else outlook.peak.size * plan.factor
+        return peak[:, None]
     paths = np.stack([_week(plan, outlook, end) for end in plan.ends.values()], axis=1)
     if plan.form == CHANGE:
         return paths - _week(plan, outlook, plan.before)[:, None]
@@ -135,6 +135,12 @@ def _apart(plan: Plan, name: str) -> bool:
     return name in (plan.task.outputs["sample"].samples.get("compound_taskid_set") or ["location"])
 
 
+def _blocks(plan: Plan) -> np.ndarray:
+    """Of one location's samples, by horizon."""
+    weekly = _apart(plan, "horizon") or _apart(plan, plan.end_column or "")
+    return np.arange(max(len(plan.ends), 1)) * weekly
+
+
 def _samples(
     plan: Plan, paths: Float[np.ndarray, "draw horizon"], index: int
 ) -> tuple[Float[np.ndarray, "horizon sample"], np.ndarray]:
@@ -142,9 +148,7 @@ def _samples(
     count = min(max(_USUAL_SAMPLES, rules["min_samples_per_task"]), rules["max_samples_per_task"])
     if count > len(paths):
         raise unmet(f"it requires {count:,} samples, and a forecast has {len(paths):,}.")
-    weekly = _apart(plan, "horizon") or _apart(plan, plan.end_column or "")
-    # Each `index` has ids of its own, whatever its target's horizons.
-    block = np.arange(paths.shape[1]) * weekly + index * (_MOST_HORIZONS if weekly else 1)
+    block = index + _blocks(plan)
     return paths[:count].T, (count * block[:, None] + np.arange(1, count + 1)).ravel()
 
 
