@@ -1,7 +1,7 @@
 """One region's reports. An observation is a count over a span of days."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
@@ -266,6 +266,12 @@ class RegionCounts:
             completeness=done and replace(done, share=done.share[kept], spread=done.spread[kept]),
             columns={name: values[kept] for name, values in self.columns.items()},
         )
+
+
+def last_reported(regions: Iterable[RegionCounts]) -> np.datetime64 | None:
+    """The last day with a report of any signal."""
+    ends = (x.last[-1] for one in regions for x in one.signals.values() if len(x.last))
+    return max(ends, default=None)
 
 
 def parse_day(value: Any, role: str) -> np.datetime64 | None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from epijax.data import Counts
+from epijax.data.region import last_reported
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.lags import Lag
@@ -46,8 +47,7 @@ def require_known_cases(counts: Counts, settings: Settings) -> None:
 
 def require_begun(settings: Settings, counts: Counts) -> None:
     """The last generation interval stands for today's, in the rates and in every scenario."""
-    ends = (x.last[-1] for one in counts.values() for x in one.signals.values() if len(x.last))
-    end = max(ends, default=None)
+    end = last_reported(counts.values())
     for date in settings.earlier_intervals:
         if end is not None and np.datetime64(date) > end:
             raise InputError(

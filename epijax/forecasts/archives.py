@@ -18,13 +18,12 @@ from epijax.data.tables.names import is_place
 from epijax.data.tables.options import Options
 from epijax.data.text import plural
 from epijax.errors import InputError
+from epijax.forecasts.members.history import LONGEST_REPORT
 from epijax.forecasts.units import days_of, is_proportional
 from epijax.forecasts.weeks import last_day, last_saturday, saturdays, weekly_counts
 
 # One place must have this many weeks with a value: a season's, if its summer is left out.
 _LEAST_WEEKS = 26
-# In days. A longer report says nothing of the change from one week to the next.
-_LONGEST_REPORT = 14
 
 
 class Archive(NamedTuple):
@@ -74,7 +73,7 @@ def _archive(source: Any) -> Archive:
 
 
 def _by_week(name: str, given: Iterable[RegionCounts]) -> Archive:
-    short = (one._take(days_of(one) <= _LONGEST_REPORT) for one in given)
+    short = (one._take(days_of(one) <= LONGEST_REPORT) for one in given)
     if not (places := [_over_its_denominator(one) for one in short if len(one.last)]):
         return Archive(name, np.zeros((1, 0)), np.datetime64(0, "D"))
     end = last_saturday(last_day(places))

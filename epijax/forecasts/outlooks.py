@@ -132,14 +132,14 @@ def _learned(
     if not request.pool:
         return Learned(why_not="each region is kept to itself")
     sound = {name: one for name, one in histories.items() if not fault_in(one.counts)}
-    archives, season = ended_by(request.archives, origin)[0], bool(request.season)
+    (archives, notes), season = ended_by(request.archives, origin), bool(request.season)
     learned = learn(sound, origin, request.ensemble_weeks, settings.seed, archives, season=season)
     if season and learned.seasons is None:
         raise InputError(
             f"The rest of the season is forecast from past ones, and up to {origin} the data have "
             "no whole year of daily or weekly reports before the last weeks. Give --history."
         )
-    return learned
+    return learned._replace(notes=(*notes, *(learned.seasons.notes if learned.seasons else ())))
 
 
 def _outlooks(
@@ -157,20 +157,16 @@ def _outlooks(
         model = settings.model_for(list(history.counts.signals))
         found.append(_with_beds(one, history, model, origin, seed))
     weights = [one.weights for one in found if one.weights]
-    said = [
-        *ended_by(request.archives, origin)[1],
-        *(learned.seasons.notes if learned.seasons else ()),
-    ]
     if not learned.members or not weights:
         reason = f", as {learned.why_not}" if learned.why_not else ""
         method = f"The forecast falls back on one member, the fitted curve (weight 1){reason}."
-        return Outlooks(found, " ".join([method, *said]) if weights else "")
+        return Outlooks(found, " ".join([method, *learned.notes]) if weights else "")
     shares = ", ".join(
         f"{name} {np.mean([one.get(name, 0) for one in weights]):.2f}"
         for name in ("curve", *learned.members)
     )
     method = f"The ensemble's members, with their mean weights: {shares}."
-    return Outlooks(found, " ".join([method, *said]))
+    return Outlooks(found, " ".join([method, *learned.notes]))
 
 
 def _outlook(

@@ -31,6 +31,10 @@ class Event(NamedTuple):
     growth: float
     local: float
 
+    @property
+    def days(self) -> range:
+        return range(self.day, self.day + len(self.ratios))
+
     def chain(self, interval: Floats, days: NDArray[np.int64]) -> Floats:
         """On these days, all that its cases lead to, over the other cases."""
         weights = interval * np.exp(-self.growth * np.arange(len(interval)))

@@ -175,7 +175,7 @@ def _screened(
             dates = counts.last.astype("datetime64[D]").astype(int).tolist()
             imported = dict(zip(dates, counts.imported, strict=True)) if screen.imports else {}
             events = events_in(spans, screen.interval, imported) if not proportional else []
-        during = {one.day + day for one in events for day in range(len(one.ratios))}
+        during = {day for one in events for day in one.days}
         gathered = [span for span in spans if span.last in during]
         spans, aside = set_aside([span for span in spans if span.last not in during])
         aside = sorted(aside + gathered)

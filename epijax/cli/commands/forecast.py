@@ -79,10 +79,13 @@ def command(
     if asked:
         rows, remarks = submission((one, found.regions) for own, found in made for one in own)
         forecast_options.tell(remarks, "")
-    medians, peaks = files.medians(table, request.weeks if season else None), files.peaks(table)
+    if season:
+        summaries = [files.medians(table, request.weeks), files.peaks(table)]
+    else:
+        summaries = [files.medians(table)]
     if page:
         # Written first: the table may be meant for this folder, which must be claimed empty.
-        for shown in [medians, peaks][: 1 + season]:
+        for shown in summaries:
             page.show(shown)
         files.add_fans(page, table, counts, notes)
         page.write(simulated=counts.simulated)
@@ -90,6 +93,6 @@ def command(
         files.write_submission(rows, out)
     else:
         files.write_forecast(table, out)
-    for shown in [medians, peaks][: 1 + season]:
+    for shown in summaries:
         print_table(shown)
     typer.echo(f"\nMedians and 95% bands. Wrote {out}{' (simulated data)' * counts.simulated}.")

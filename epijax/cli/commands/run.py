@@ -30,6 +30,7 @@ def command(
 ) -> None:
     """Fit each region of FILE; write Rt, scenarios and a report. Without FILE, a simulated demo."""
     from epijax.cli.terminal import progress_bar, write_and_summarise
+    from epijax.data.region import last_reported
     from epijax.fitting import fit
     from epijax.results.store.folder import claim
     from epijax.scenarios.feasible import require_dated
@@ -37,12 +38,8 @@ def command(
     # Parsed before the fit, so that a typing error costs no time.
     scenarios, delays = model_options.parse_scenarios(scenario), model_options.parse_delays(delay)
     table_format = model_options.parse_format(table_format)
-    ends = (
-        max(days)
-        for one in counts.values()
-        if (days := [d for x in one.signals.values() for d in x.last[-1:]])
-    )
-    require_dated(scenarios, ends, horizon)
+    ends = (last_reported([one]) for one in counts.values())
+    require_dated(scenarios, (end for end in ends if end is not None), horizon)
     # The papers' preset is for deaths alone.
     if counts.simulated and not settings["preset"]:
         settings["disease"] = settings["disease"] or _DEMO_DISEASE

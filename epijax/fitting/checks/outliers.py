@@ -55,7 +55,7 @@ def not_in_curve(
     for span in observations.aside:
         expected = daily[span.first - origin : span.last - origin + 1].sum()
         extra[span.last - origin] += span.total - expected
-        if not any(0 <= span.last - one.day < len(one.ratios) for one in observations.events):
+        if not any(span.last in one.days for one in observations.events):
             lumps.append((span, expected))
     for index in np.flatnonzero((wide > 0.9) & is_lump(mean + residual, mean)):
         span = Span(origin + first[index], int(origin + last[index]), observations.count[index])

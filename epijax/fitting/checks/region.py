@@ -78,7 +78,7 @@ def _ranks(observations: Screened, new: Replicates | Mixture, noise: Noise) -> n
 def _renewal_flags(problem: Problem) -> list[Flag]:
     main, model, notes = problem.observed[0], problem.model, []
     for event in main.events:
-        own = [span for span in main.aside if 0 <= span.last - event.day < len(event.ratios)]
+        own = [span for span in main.aside if span.last in event.days]
         notes.append(
             f"A one-off event: {sum(span.total for span in own):,.0f} {main.signal} from "
             f"{np.datetime64(event.day, 'D')}, and more in the days after. Their infections count "

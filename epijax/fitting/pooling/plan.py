@@ -5,8 +5,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from epijax.checks import day_number
 from epijax.data import Counts, RegionCounts
 from epijax.data.faults import fault_in
+from epijax.data.region import last_reported
 from epijax.data.text import quote
 from epijax.fitting.job import Job
 from epijax.fitting.pooling.first_stage import Run, borrowings
@@ -50,8 +52,8 @@ def ready(
 def _total(row: Job, members: list[Job], settings: Settings) -> Problem:
     """On the days from its own first to the last of any member."""
     first, last = Problem.of(row.counts, row.model, settings).window
-    ends = [s.last[-1] for job in members for s in job.counts.signals.values() if len(s.last)]
-    window = first, max(last, int(max(ends).astype("datetime64[D]").astype(int)))
+    end = last_reported(job.counts for job in members)
+    window = first, max(last, day_number(end, "last date"))
     return Problem.of(row.counts, row.model, settings, window)
 
 

@@ -18,7 +18,7 @@ _PATTERN_WEEKS = 8
 # A week, or a report, is scaled up to the whole if this share of it is known.
 _LEAST_SHARE = 0.3
 # A longer report says nothing of the change from one week to the next.
-_LONGEST_REPORT = 14
+LONGEST_REPORT = 14
 
 Days: TypeAlias = Float[np.ndarray, " day"]
 
@@ -93,7 +93,7 @@ def history_of(counts: RegionCounts, country: str | None = None) -> History:
         return _of_level(counts)._replace(others=others)
     every = spans_of(counts)
     start, days = every[0].first, every[-1].last - every[0].first + 1
-    spans, silences = join_silences([s for s in every if s.days <= _LONGEST_REPORT], start)
+    spans, silences = join_silences([s for s in every if s.days <= LONGEST_REPORT], start)
     spans = pool_holidays(set_aside(spans)[0], holidays_in(counts, country))[0]
     owner, report = _owners(spans, start, days), _owners(every, start, days)
     share, log_sds = np.ones(days), np.zeros(days)
@@ -118,7 +118,7 @@ def _of_level(counts: RegionCounts) -> History:
     if sums.completeness is not None:
         share, log_sds = sums.completeness.share, sums.completeness.spread
     events, errors = np.full(len(days), np.nan), np.zeros(len(days))
-    if (kept := (share >= _LEAST_SHARE) & (days_of(sums) <= _LONGEST_REPORT)).any():
+    if (kept := (share >= _LEAST_SHARE) & (days_of(sums) <= LONGEST_REPORT)).any():
         per, held = denominators(counts, sums.last)
         values = sums.count / days_of(sums) / np.maximum(share, _LEAST_SHARE) * held / per
         ends = (np.stack([sums.first, sums.last], axis=1)[kept].ravel() - days[0]) // DAY
@@ -128,7 +128,7 @@ def _of_level(counts: RegionCounts) -> History:
             for each in (values / unit_of(counts), log_sds)
         )
         gaps = np.diff(np.r_[ends[0], ends, ends[-1]])[np.searchsorted(ends, day)]
-        events[(gaps > _LONGEST_REPORT) & ~np.isin(day, ends)] = np.nan
+        events[(gaps > LONGEST_REPORT) & ~np.isin(day, ends)] = np.nan
     return History(counts, events, events, errors)
 
 

@@ -32,6 +32,8 @@ class Learned(NamedTuple):
     regions: Mapping[str, tuple[int, Weeks]] = {}
     why_not: str = ""
     seasons: Seasons | None = None
+    #: On the history and the seasons.
+    notes: tuple[str, ...] = ()
 
     def paths(
         self, counts: RegionCounts, origin: np.datetime64, weeks: int, draws: int, seed: int
@@ -79,7 +81,7 @@ def learn(
     pasts = {name: one for name, one in found.items() if one and not histories[name].stopped}
     few = "fewer than two regions have daily or weekly reports" * (len(pasts) < 2)
     why_not = "there is only one region" if len(histories) < 2 else few
-    if not pasts:
+    if not pasts or (why_not and not (archives or season)):
         return Learned(why_not=why_not)
     ends = np.array([one.end for one in pasts.values()])
     behind = np.rint((ends.max() - ends) / _WEEK).astype(int)
