@@ -26,6 +26,10 @@ def heavy_tailed(x: Array) -> Array:
     return constant - (TAILS + 1) / 2 * jnp.log(1 + x**2 / TAILS)
 
 
+def _turned_back(excess: Array) -> Array:
+    return excess**2 / (1 + excess)
+
+
 class SplinePrior(CurvePrior):
     """Growth takes heavy-tailed shocks from knot to knot, and reverts to 0.
 
@@ -62,6 +66,10 @@ class SplinePrior(CurvePrior):
     #: Beyond this many times the window's level, growth is turned back. Data have their own mean
     #: as their level and never get there; without it, a quarter of the draws outgrow humanity.
     ceiling: Scale = scale(1000.0)
+    #: After the data's end, growth is turned back above the usual level too, this much as hard as
+    #: at the ceiling: when counts are high, people grow careful or immune. Within the data, they
+    #: show that for themselves.
+    feedback: Scale = scale(0.15, "0 or more")
     #: Roughness and memory are those of this many last days, or of all if None. Earlier knots have
     #: the medians, or years of calm would rule out today's change.
     recent_days: int | None = eqx.field(static=True, default=168, kw_only=True)
@@ -91,22 +99,29 @@ class SplinePrior(CurvePrior):
         if self.recent_days is not None:
             beyond = window.days - days - self.recent_days - spacing
             recent = jnp.clip(1 - beyond / _TAPER_DAYS, 0, 1)
-        shocks = self.least_shock + self.shock * jnp.exp(self.shock_sd * own["roughness"] * recent)
+        shocks, reverting = self._scales(own, recent, spacing)
         shocks *= 1 + self.early_shocks * np.exp(-np.maximum(days, 0) / _EARLY_DAYS)
-        memory = self.memory * jnp.exp(self.memory_sd * own["memory"] * recent)
         first_sd = self.first_growth_sd + self.first_shocks * shocks[0]
-        return shocks * spacing**0.5, -jnp.expm1(-spacing / memory), first_sd
+        return shocks * spacing**0.5, reverting, first_sd
+
+    def _scales(self, own: Parameters, recent: ArrayLike, spacing: int) -> tuple[Array, Array]:
+        shocks = self.least_shock + self.shock * jnp.exp(self.shock_sd * own["roughness"] * recent)
+        memory = self.memory * jnp.exp(self.memory_sd * own["memory"] * recent)
+        return shocks, -jnp.expm1(-spacing / memory)
+
+    def _reverted(self, growth: Array, reverting: Array) -> Array:
+        weakened = jax.lax.rsqrt(1 + (growth / self.surge) ** 2) ** self.fading
+        return growth * (1 - reverting * weakened)
 
     def _onward(
         self, growth: Array, log: Array, reverting: Array, day: ArrayLike, window: Window
     ) -> Array:
         """The growth expected up to the knot of this day, from the last knot's growth and log."""
-        weakened = jax.lax.rsqrt(1 + (growth / self.surge) ** 2) ** self.fading
-        onward, spacing = growth * (1 - reverting * weakened), self.knot_days(window)
+        onward, spacing = self._reverted(growth, reverting), self.knot_days(window)
         # The first day's log has its own prior, and a knot past the window is no count of it.
         excess = jnp.maximum(log + spacing * onward - jnp.log(self.ceiling), 0)
         excess *= (day > 0) & (day < window.days)  # type: ignore[operator]
-        return onward - excess**2 / (1 + excess) / spacing
+        return onward - _turned_back(excess) / spacing
 
     def _used(self, window: Window) -> Array:
         """Coefficients past the window are left standard normal, apart from all the others."""
@@ -170,6 +185,35 @@ class SplinePrior(CurvePrior):
         path += opening - path[2]
         logs = jnp.append(path[:2], jnp.where(self._used(window), path[2:], normals[2:]))
         return vector(own | {"coefficients": logs}, shapes)
+
+    def run_forward(
+        self,
+        own: Parameters,
+        growth: Float[Array, "2"],
+        log: Float[Array, ""],
+        shocks: Float[Array, " knot"],
+        window: Window,
+    ) -> Float[Array, " knot"]:
+        """The walk's growth after the data's end, under `shocks` that are Student's t.
+
+        `growth` is that between the last three knots, and `log` the last over the usual level.
+        """
+        spacing = self.knot_days(window)
+        size, reverting = self._scales(own, 1.0, spacing)
+
+        def expected(growth: Array, log: Array) -> Array:
+            onward = self._reverted(growth, reverting)
+            excess = jnp.maximum(log + spacing * onward, 0)
+            return onward - self.feedback * _turned_back(excess) / spacing
+
+        def step(before: tuple[Array, ...], shock: Array) -> tuple[tuple[Array, ...], Array]:
+            growth, log, innovation = before
+            innovation = self.momentum * innovation + shock
+            growth = expected(growth, log) + innovation
+            return (growth, log + spacing * growth, innovation), growth
+
+        innovation = growth[1] - expected(growth[0], log - spacing * growth[1])
+        return jax.lax.scan(step, (growth[1], log, innovation), size * spacing**0.5 * shocks)[1]
 
     def starts(
         self, window: Window, rough: Float[np.ndarray, " day"], rng: np.random.Generator

@@ -21,12 +21,23 @@ class Susceptible(NamedTuple):
     mean: float
     shape: float
 
-    def slowed(
-        self, growth: Float[np.ndarray, " draw"], kept: Float[np.ndarray, " draw"]
-    ) -> Float[np.ndarray, " draw"]:
-        """The growth once Rt has fallen to the share `kept` of what it was."""
-        decay = self.shape / self.mean
-        return growth - np.maximum(growth + decay, 0) * (1 - kept ** (1 / self.shape))
+    def running_out(
+        self, log: Float[np.ndarray, " draw"], growth: Float[np.ndarray, "draw day"]
+    ) -> Float[np.ndarray, "draw day"]:
+        """This `growth` from today's `log` count, once Rt falls in step with the susceptible."""
+
+        def infected(log: np.ndarray, share: np.ndarray | float) -> np.ndarray:
+            return np.minimum(np.exp(log) / (self.left * share), 1)
+
+        # The growth that was seen is that of the infectious, less the fall in the susceptible.
+        growth = growth + infected(log, 1.0)[:, None]
+        share, decay = np.ones(len(log)), self.shape / self.mean
+        for day in growth.T:
+            fall = infected(log, share)
+            share = np.maximum(share * np.exp(-fall), 1e-100)
+            day -= fall + np.maximum(day + decay, 0) * (1 - share ** (1 / self.shape))
+            log = log + day
+        return growth
 
     def capped(self, paths: Float[np.ndarray, "draw week"], had: float) -> np.ndarray:
         """No path takes more than are left, besides what its first week has `had`."""

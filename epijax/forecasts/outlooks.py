@@ -18,9 +18,10 @@ from epijax.forecasts.archives import Archive, ended_by
 from epijax.forecasts.beds import beds_in_use
 from epijax.forecasts.depletion import susceptible_in
 from epijax.forecasts.ensemble import combine
-from epijax.forecasts.members.curve import PATHS, coming_reports
+from epijax.forecasts.members.curve import coming_reports
 from epijax.forecasts.members.history import History, history_of, without
 from epijax.forecasts.members.learned import LEAST_HORIZONS, SEASONS, Learned, learn
+from epijax.forecasts.members.onward import PATHS
 from epijax.forecasts.members.recent_fits import RECENT_DAYS, Fitter, roughness
 from epijax.forecasts.peaks import Peak, peak_of
 from epijax.forecasts.units import as_sums, denominators, in_own_unit, is_proportional

@@ -4,8 +4,6 @@ import pytest
 
 import epijax as ej
 from epijax.forecasts.depletion import Susceptible
-from epijax.forecasts.members.extrapolation import project
-from tests.forecasts.members.test_extrapolation import STILL, present
 
 pytestmark = pytest.mark.filterwarnings("ignore::epijax.EpijaxWarning")
 
@@ -21,9 +19,9 @@ def epidemic():
 
 
 def test_the_projection_ends_at_the_final_size_of_an_sir_epidemic():
-    dynamics = STILL._replace(rise_memory=1e9, fall_memory=1e9)
     people = Susceptible(left=1e6, mean=20, shape=1)
-    share = project(present(0.025), 2000, np.random.default_rng(0), dynamics, people).sum() / 1e6
+    growth = people.running_out(np.log([100.0]), np.full((1, 2000), 0.025))
+    share = 100 * np.exp(growth.cumsum()).sum() / 1e6
     assert 1 - share == pytest.approx(np.exp(-1.5 * share), rel=0.04)
 
 

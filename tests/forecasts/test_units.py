@@ -78,7 +78,7 @@ def test_the_learned_members_forecast_samples_in_their_own_unit():
     units = {f"R{index}": 10.0 ** (3 * index - 15) for index in range(8)}
     counts = {name: sampled(one, units[name]) for name, one in waves(weeks=40).items()}
     learned = learn({name: history_of(one) for name, one in counts.items()}, ORIGIN, 2, 0)
-    paths = learned.paths(as_sums(counts["R3"]), ORIGIN, 2, 200, 0)["regression"]
+    paths = learned.paths(as_sums(counts["R3"]), ORIGIN, 2, 200, 0)["trees"]
     np.testing.assert_allclose(np.median(paths, axis=0), units["R3"] * truth(3, 2), rtol=0.3)
 
 

@@ -1,7 +1,6 @@
-"""The curve member: a region's fitted curve, projected and drawn through the fitted noise."""
+"""The curve member: a region's model, run forward and drawn through the fitted noise."""
 
 import math
-from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
@@ -11,34 +10,17 @@ from jaxtyping import Array, Bool, Float, Int
 
 from epijax.compilation import compiled, in_chunks
 from epijax.compilation.calls import run_here
-from epijax.curves import Curve
 from epijax.data.region import DAY
 from epijax.fitting.problem import seeded
 from epijax.forecasts.depletion import Susceptible
-from epijax.forecasts.members.extrapolation import (
-    LOOKBACK,
-    Dynamics,
-    Present,
-    project,
-    week_factors,
-)
 from epijax.forecasts.members.history import History
+from epijax.forecasts.members.onward import CHUNK, CURVES, PADDED_DAYS, PATHS, expected_onward
 from epijax.forecasts.units import as_sums
 from epijax.forecasts.weeks import so_far, still_due, usual_lag
-from epijax.model.observer import Observer
 from epijax.noise import Noise, Reports
 from epijax.noise.switching import transition_of
 from epijax.results import RegionFit
 from epijax.results.predictive import CHECK_DRAWS, has_closed_form, replicate
-
-PATHS = 2000
-_CURVES, _CHUNK = 1000, 500
-_MISFIT_WEEKS = 8
-# Added to both sides of a ratio of weekly counts, so that small counts do not make it wild.
-_CUSHION = 3.0
-# The usual level is that of the last year, from when this many had been reported.
-_USUAL_WEEKS, _ONSET = 52, 25
-_PADDED_DAYS = 42
 
 
 def coming_reports(
@@ -59,8 +41,6 @@ def coming_reports(
     # The window may end in a lump, or in zeros that the fit read as not yet reported.
     fitted_to = observations.start + observations.bounds[1][-1] * DAY
     length = int((region.dates <= fitted_to).sum())
-    events = _events(region, length)
-    present, dynamics = _present(region, history, events, length, fitted_to), Dynamics()
     reported = so_far(counts, origin)
 
     # Where Saturdays have no report, a week's reports cover days that end that much earlier.
@@ -69,15 +49,10 @@ def coming_reports(
     days: np.ndarray = np.arange(min(reported_to, opening), opening + 7 * weeks * DAY, DAY) + DAY
     week = np.maximum((days - opening - DAY) // (7 * DAY), 0)
     ahead = np.maximum((days - fitted_to) // DAY, 0)
-    onward = project(present, ahead[-1], rng, dynamics, people)
-    factors = week_factors(present, weeks, rng, dynamics)[:, week]
+    daily = expected_onward(region, history, length - 1, int(ahead[-1]), rng, people)
     if stay := region.model.signals[region.signal].stay:
-        # A week's admissions run high or low, and those who are already in do not.
-        onward[:, ahead[ahead > 0]] *= factors[:, ahead > 0]
-        stock = _stepped(region, events, length, onward)
-        daily = _counted(region, history, stock, fitted_to, rng)[:, ahead]
-    else:
-        daily = _stepped(region, events, length, onward)[:, ahead] * factors
+        daily = _counted(region, history, daily, fitted_to, rng)
+    daily = daily[:, ahead]
     # The last week's denominators come again, each on its weekday, which holds their mean.
     a_week_ago = np.maximum(length - 7 + (days - fitted_to - DAY) // DAY % 7, 0)
     if observations.per is not None:
@@ -102,63 +77,6 @@ def coming_reports(
     return np.maximum(totals if is_level else np.rint(totals), 0)
 
 
-def _events(region: RegionFit, length: int) -> Float[np.ndarray, "draw day"]:
-    """The main signal's events before day `length` of the window, beneath its stay and steps."""
-    signal, sampled = region.model.signals[region.signal], region._draws
-    # A stock remembers the whole window.
-    first = min(length - 7, 0) if signal.stay else length - 7 * _MISFIT_WEEKS
-    days = np.maximum(np.arange(first, length), 0)
-    if signal.stay or signal.per:
-        draws = sampled.curves(_CURVES), sampled.observers(_CURVES)
-        events = in_chunks(_beneath, draws, _CHUNK, sampled.days)
-    else:
-        events = sampled.events(_CURVES)
-    # Under the papers' preset backlogs are in the level, but they are no part of an ordinary week.
-    return events[region.signal][:, days] / region.level
-
-
-@compiled
-def _beneath(draws: tuple[Curve, Observer], days: Array) -> dict[str, Array]:
-    def one(curve: Curve, observer: Observer) -> dict[str, Array]:
-        return replace(observer, steps={}, stays={}, per={}).expected(curve.incidence(days))
-
-    return jax.vmap(one)(*draws)
-
-
-@compiled
-def _through(draws: tuple[Observer, Array], start: Array) -> dict[str, Array]:
-    return jax.vmap(lambda observer, daily: observer.expected(daily, start))(*draws)
-
-
-def _stepped(
-    region: RegionFit,
-    events: Float[np.ndarray, "draw past"],
-    length: int,
-    onward: Float[np.ndarray, "path day"],
-    first: int = -1,
-) -> Float[np.ndarray, "path day"]:
-    """The values `onward` from column `first` of the `events`, through the stay and the steps.
-
-    Growth is projected beneath them and beneath the denominator, which is at its last week's mean.
-    Otherwise their own change would be carried on as the epidemic's.
-    """
-    name, signal = region.signal, region.model.signals[region.signal]
-    if not (signal.steps or signal.stay or signal.per):
-        return onward
-    drawn, rows = region.observers(_CURVES), np.arange(len(onward)) % len(events)
-    held = np.asarray(drawn.per[name])[0, :length][-7:].mean() if signal.per else 1.0
-    if not (signal.steps or signal.stay):
-        return onward * held
-    alone = replace(drawn, lags={}, shares={name: drawn.shares[name]}, caught=None, per={})
-    earlier = events[rows, :first]
-    daily = np.hstack([earlier, onward])
-    # Windows of many lengths share one compiled graph.
-    padded = np.pad(daily, ((0, 0), (0, -daily.shape[1] % _PADDED_DAYS)), "edge")
-    draws = jax.tree.map(lambda leaf: leaf[rows], alone), padded
-    found = in_chunks(_through, draws, _CHUNK, np.int64(length - events.shape[1]))
-    return found[name][:, earlier.shape[1] : daily.shape[1]] * held
-
-
 def _counted(
     region: RegionFit,
     history: History,
@@ -175,36 +93,6 @@ def _counted(
         mean_stay = region.model.signals[region.signal].days_counted
         drawn = drawn + (last - drawn[:, :1]) * np.exp(-day / mean_stay)
     return np.maximum(drawn, 0)
-
-
-def _present(
-    region: RegionFit,
-    history: History,
-    events: Float[np.ndarray, "draw past"],
-    length: int,
-    end: np.datetime64,
-) -> Present:
-    seen = _stepped(region, events, length, events, 0)
-    logs, seen = (np.log(np.maximum(values, 1e-30)) for values in (events, seen))
-    whole = min(max(length // 7, 1), _MISFIT_WEEKS)
-    fitted = np.exp(np.median(seen, axis=0))[-7 * whole :].reshape(-1, 7).sum(axis=1) / history.unit
-    weekly = past.weekly if (past := history.weeks(end)) else np.zeros(0)
-    ordinary = np.r_[np.full(whole, np.nan), weekly][-whole:]
-    misfit = np.log((ordinary + _CUSHION) / (fitted + _CUSHION))
-    misfit = misfit[np.isfinite(misfit)]
-    recent = logs[np.arange(PATHS) % len(logs), -min(length, LOOKBACK + 1) :]
-    beneath = np.exp(np.median(logs[:, -7:], axis=0)).sum() / fitted[-1]
-    usual = _usual(history.counts.before, weekly, fitted) + math.log(beneath)
-    return Present(recent, misfit if len(misfit) else np.zeros(1), usual)
-
-
-def _usual(
-    before: float, weekly: Float[np.ndarray, " week"], fitted: Float[np.ndarray, " last"]
-) -> float:
-    """The log of the mean daily count; the fitted weeks stand in if no week was ordinary."""
-    totals = before + np.nancumsum(weekly)
-    weekly = np.where(totals >= min(_ONSET, totals.max(initial=0)), weekly, np.nan)[-_USUAL_WEEKS:]
-    return math.log((np.nanmean(weekly if np.isfinite(weekly).any() else fitted) + 1) / 7)
 
 
 @compiled
@@ -237,7 +125,7 @@ def _weekly(
 ) -> Float[np.ndarray, "draw week"]:
     """Each week's sum of reports, each of which is a run of days that share a `report`."""
     _, starts, owner, span = np.unique(report, True, True, True)
-    size = _PADDED_DAYS * math.ceil(len(report) / _PADDED_DAYS)
+    size = PADDED_DAYS * math.ceil(len(report) / PADDED_DAYS)
     reports = Reports(
         np.zeros(size),
         np.pad(span.astype(float), (0, size - len(span))),
@@ -245,7 +133,7 @@ def _weekly(
         np.int64(pd.Timestamp(first).weekday()),
     )
     paths = np.arange(PATHS)
-    noises = jax.tree.map(lambda leaf: leaf[paths % len(leaf)], region.noises(_CURVES))
+    noises = jax.tree.map(lambda leaf: leaf[paths % len(leaf)], region.noises(CURVES))
     padded = np.pad(daily, ((0, 0), (0, size - len(report))))
     if region._draws.observations.is_level:
         draws = noises, padded, rng.integers(2**31) + paths
@@ -254,7 +142,7 @@ def _weekly(
     if not has_closed_form(noises):
         drawn = run_here(replicate(noises, daily, reports, int(rng.integers(2**31))))
         return drawn @ in_week[starts]
-    mean, by_regime = in_chunks(_moments, (noises, padded), _CHUNK, reports)
+    mean, by_regime = in_chunks(_moments, (noises, padded), CHUNK, reports)
     thresholds, regime = np.cumsum(noises.transition, axis=-1)[..., :-1], np.zeros(PATHS, int)
     variance = np.empty((PATHS, len(span)))
     for index in range(len(span)):

@@ -21,20 +21,15 @@ _MOST_EXAMPLES = 20_000
 class Scale(NamedTuple):
     """Counts over the region's mean so far, which puts regions on one footing without populations.
 
-    Then a log or a fourth root, with a cushion so that small counts do not make it wild.
+    Then a fourth root, with a cushion so that small counts do not make it wild.
     """
 
     mean: Float[np.ndarray, "..."]
-    logarithmic: bool
 
     def of(self, counts: np.ndarray) -> np.ndarray:
-        if self.logarithmic:
-            return np.log((counts + 3) / self.mean + 0.03)
         return ((counts + 1) / self.mean) ** 0.25
 
     def counts(self, values: np.ndarray) -> np.ndarray:
-        if self.logarithmic:
-            return np.maximum((np.exp(values) - 0.03) * self.mean - 3, 0)
         return np.maximum(np.maximum(values, 0) ** 4 * self.mean - 1, 0)
 
 
@@ -65,15 +60,13 @@ class Examples(NamedTuple):
         return np.sqrt(np.arange(self.outcome.shape[-1]) + 1)
 
 
-def examples(
-    signals: Sequence[Panel], last: np.datetime64, horizons: int, *, logarithmic: bool
-) -> Examples:
+def examples(signals: Sequence[Panel], last: np.datetime64, horizons: int) -> Examples:
     """From weekly counts, the main signal's first, whose last column ends on about `last`."""
-    main, *others = (_read(panel, logarithmic) for panel in signals)
+    main, *others = map(_read, signals)
     momentum, state = [], []
     for one in (main, *others):
         # On a root's scale a change is in proportion to the level, so lend it the main signal's.
-        ratio = 1 if logarithmic else np.clip(main.level / one.level, 0.3, 3)
+        ratio = np.clip(main.level / one.level, 0.3, 3)
         changes = [np.nan_to_num(change * ratio) for change in one.changes]
         common = [one.common(change) for change in changes[:_COMMON_CHANGES]]
         momentum += [*changes, *common]
@@ -86,7 +79,7 @@ def examples(
     chance = 1 / np.sqrt(np.exp(size) / 20 + 1)
     by_chance = [chance * latest, chance * previous, chance * main.common(latest)]
     year = (last.astype(int) - 7 * np.arange(size.shape[1])[::-1]) / 365.25 + np.zeros_like(size)
-    root = Scale(main.scale.mean, False).of(np.nan_to_num(main.counts))
+    root = main.scale.of(np.nan_to_num(main.counts))
     ahead = [main.scale.of(earlier(signals[0], -step - 1)) for step in range(horizons)]
     outcome = np.stack(ahead, axis=-1) - main.level[..., None]
     usable = np.isfinite(outcome).all(axis=-1) & np.isfinite(main.changes[0])
@@ -123,9 +116,9 @@ class _Signal(NamedTuple):
         return np.broadcast_to(total, values.shape)
 
 
-def _read(panel: Panel, logarithmic: bool) -> _Signal:
+def _read(panel: Panel) -> _Signal:
     table, counts = pd.DataFrame(panel.T), bridged(panel)
-    scale = Scale(table.expanding().mean().to_numpy().T + 1, logarithmic)
+    scale = Scale(table.expanding().mean().to_numpy().T + 1)
     past = [scale.of(earlier(counts, weeks)) for weeks in range(_CHANGES + 1)]
     record = scale.of(np.fmax.accumulate(earlier(counts, 1), axis=1))
     return _Signal(counts, scale, past[0], record, list(-np.diff(past, axis=0)))

@@ -121,20 +121,18 @@ def _from_regions(
     signals: list[Panel], last: np.datetime64, now: np.ndarray, horizons: int, seed: int
 ) -> tuple[dict[str, learners.Learner | Seasons], str]:
     """The members that learn across regions, or why there are none."""
-    roots = examples(signals, last, horizons, logarithmic=False)
+    roots = examples(signals, last, horizons)
     dates = len(np.unique(roots.known[1]))
     if dates < _LEAST_WEEKS or len(roots.known[1]) < _LEAST_EXAMPLES:
         return {}, (
             f"the history is short: learning takes {_LEAST_EXAMPLES} past forecasts over "
             f"{_LEAST_WEEKS} weeks, and it allows {len(roots.known[1]):,} over {dates}"
         )
-    logs = examples(signals, last, horizons, logarithmic=True)
     guess = learners.trend(roots)
     # Trees that start from no change cannot carry a rise past anything that they have seen.
     flat = guess._replace(change=np.zeros_like(guess.change))
     inputs = (roots.momentum, roots.state)
     members: dict[str, learners.Learner | Seasons] = {
-        "regression": learners.regression(logs, now, learners.trend(logs)),
         "trees": learners.trees(roots, now, flat, *inputs, seed=seed),
     }
     if dates >= YEAR_WEEKS:

@@ -1,4 +1,4 @@
-"""Two ways to learn the coming weeks. Both draw whole past errors, so paths hang together."""
+"""Learning the coming weeks. Whole past errors are drawn, so that paths hang together."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from jaxtyping import Float, Int
 from sklearn.ensemble import ExtraTreesRegressor
 from sklearn.linear_model import LinearRegression, Ridge
 
-from epijax.forecasts.members.examples import Examples, Inputs
+from epijax.forecasts.members.examples import Examples, Inputs, Scale
 
 _PENALTY, _REWEIGHTINGS = 0.02, 3
 _HALF_LIFE_WEEKS = 8
@@ -71,9 +71,9 @@ class Learner(NamedTuple):
         self, region: int, draws: int, rng: np.random.Generator
     ) -> Float[np.ndarray, "draw horizon"]:
         like = self.forest.like(region, draws, rng)
-        today, scale = (region, self.now[region]), self.examples.scale
+        today = region, self.now[region]
         change = self.trend.change[today] + self.trend.spread[today] * self.errors[like]
-        return scale._replace(mean=scale.mean[today]).counts(self.examples.level[today] + change)
+        return Scale(self.examples.scale.mean[today]).counts(self.examples.level[today] + change)
 
 
 def trend(examples: Examples) -> Trend:
@@ -108,13 +108,6 @@ def _lately(examples: Examples, guess: Trend) -> Float[np.ndarray, " week"]:
     return np.exp(seen.mean(axis=1).ewm(halflife=_HALF_LIFE_WEEKS).mean().fillna(0).to_numpy())
 
 
-def regression(examples: Examples, now: Int[np.ndarray, " region"], guess: Trend) -> Learner:
-    """The guess, with any of its past errors."""
-    errors, one_leaf = _errors(examples, guess), np.zeros((len(now), 1), int)
-    order = np.arange(len(errors))[None]
-    return Learner(examples, now, guess, errors, Forest(order, one_leaf, one_leaf + len(errors)))
-
-
 def trees(
     examples: Examples, now: Int[np.ndarray, " region"], guess: Trend, *inputs: Inputs, seed: int
 ) -> Learner:
@@ -123,12 +116,8 @@ def trees(
         np.concatenate([part[rows] for part in inputs], axis=-1)
         for rows in (examples.known, (np.arange(len(now)), now))
     )
-    errors = _errors(examples, guess)
+    known = examples.known
+    errors = (examples.outcome[known] - guess.change[known]) / guess.spread[known]
     evened = errors / examples.spread_by_horizon
     forest = Forest.of(seen, evened, today, _LEAF, _INPUTS_TRIED, seed)
     return Learner(examples, now, guess, errors, forest)
-
-
-def _errors(examples: Examples, guess: Trend) -> Float[np.ndarray, "example horizon"]:
-    known = examples.known
-    return (examples.outcome[known] - guess.change[known]) / guess.spread[known]

@@ -18,7 +18,7 @@ def learned_from(counts, weeks=4):
 def test_every_member_foresees_a_recurring_wave_from_any_weekday(past_saturday):
     counts = waves(past_saturday=past_saturday)
     learned = learned_from(counts)
-    assert list(learned.members) == ["regression", "trees", "seasonal trees"]
+    assert list(learned.members) == ["trees", "seasonal trees"]
     for index in (2, 5, 7):
         for paths in learned.paths(counts[f"R{index}"], ORIGIN, 4, 500, 0).values():
             np.testing.assert_allclose(np.median(paths, axis=0), truth(index), rtol=0.3)
@@ -26,19 +26,18 @@ def test_every_member_foresees_a_recurring_wave_from_any_weekday(past_saturday):
 
 def test_a_turn_in_cases_shows_before_deaths_have_turned():
     counts = dict(waves())
-    before = learned_from(counts).paths(counts["R4"], ORIGIN, 4, 500, 0)["regression"]
+    before = learned_from(counts).paths(counts["R4"], ORIGIN, 4, 500, 0)["seasonal trees"]
     (cases,) = counts["R4"].others
     fading = np.r_[np.ones(len(cases.last) - 14), np.exp(-0.06 * np.arange(14))]
     counts["R4"] = replace(counts["R4"], others=(replace(cases, deaths=cases.count * fading),))
-    after = learned_from(counts).paths(counts["R4"], ORIGIN, 4, 500, 0)["regression"]
+    after = learned_from(counts).paths(counts["R4"], ORIGIN, 4, 500, 0)["seasonal trees"]
     assert np.median(after[:, 2]) < 0.85 * np.median(before[:, 2])
 
 
-@pytest.mark.parametrize("logarithmic", [False, True])
-def test_no_input_knows_a_later_week(logarithmic):
+def test_no_input_knows_a_later_week():
     panels = np.random.default_rng(0).poisson(50, (2, 5, 40)).astype(float)
-    whole = examples(panels, ORIGIN, 4, logarithmic=logarithmic)
-    cut = examples(panels[..., :30], ORIGIN - 70, 4, logarithmic=logarithmic)
+    whole = examples(panels, ORIGIN, 4)
+    cut = examples(panels[..., :30], ORIGIN - 70, 4)
     for name in ("momentum", "state", "season", "volatility"):
         np.testing.assert_allclose(getattr(whole, name)[:, :30], getattr(cut, name), atol=1e-6)
     np.testing.assert_allclose(whole.scale.counts(whole.level), panels[0])
@@ -47,14 +46,11 @@ def test_no_input_knows_a_later_week(logarithmic):
 def test_the_bands_of_a_random_walk_are_the_walks_own():
     steps = 0.1 * np.random.default_rng(0).normal(size=(40, 60))
     panel = 1e5 * np.exp(steps.cumsum(axis=1))
-    seen, now = examples([panel], ORIGIN, 4, logarithmic=True), np.full(40, 59)
+    seen, now = examples([panel], ORIGIN, 4), np.full(40, 59)
     guess, rng = learners.trend(seen), np.random.default_rng(0)
-    for learner in (
-        learners.regression(seen, now, guess),
-        learners.trees(seen, now, guess, seen.momentum, seen.state, seed=0),
-    ):
-        logs = np.log([learner.paths(row, 500, rng) / panel[row, -1] for row in range(40)])
-        np.testing.assert_allclose(logs.std(axis=(0, 1)), 0.1 * np.sqrt([1, 2, 3, 4]), rtol=0.15)
+    learner = learners.trees(seen, now, guess, seen.momentum, seen.state, seed=0)
+    logs = np.log([learner.paths(row, 500, rng) / panel[row, -1] for row in range(40)])
+    np.testing.assert_allclose(logs.std(axis=(0, 1)), 0.1 * np.sqrt([1, 2, 3, 4]), rtol=0.15)
 
 
 @pytest.mark.parametrize(
