@@ -9,6 +9,7 @@ import typer
 
 from epijax import __version__
 from epijax.cli import commands
+from epijax.cli.config import with_config
 from epijax.cli.process import cache_compilations, show_warnings_plainly, tolerate_any_encoding
 from epijax.errors import InputError, command_line
 
@@ -33,7 +34,8 @@ def _root(
 
 
 for _module in pkgutil.iter_modules(commands.__path__):
-    app.command(_module.name)(import_module(f"{commands.__name__}.{_module.name}").command)
+    _command = import_module(f"{commands.__name__}.{_module.name}").command
+    app.command(_module.name)(with_config(_command))
 
 
 def main() -> None:

@@ -96,7 +96,7 @@ def assemble(
     }
     origin = " and ".join(dict.fromkeys(each.source.name for each in found))
     notes = tuple(dict.fromkeys(reading.notes))
-    return Counts(series, origin, notes, reading=reading, codes=codes)
+    return Counts(series, origin, notes, reading=reading, codes=codes, labels=reading.labels)
 
 
 def _regions(found: Found, options: Options) -> dict[str, RegionCounts]:

@@ -12,9 +12,11 @@ import pandas as pd
 from epijax.data.faults import most_possible
 from epijax.data.interpretation import Reading
 from epijax.data.kinds import COUNT
+from epijax.data.naming import region_called
 from epijax.data.region import RegionCounts, parse_day as parse_day
 from epijax.data.sums import signed_sum
-from epijax.data.text import find, plural, quote, suggest
+from epijax.data.text import plural, quote, suggest
+from epijax.data.totals import totals
 from epijax.errors import InputError, worded
 
 
@@ -24,6 +26,7 @@ class Counts(Mapping[str, RegionCounts]):
 
     `reading` records how a file was understood; `truth` is what a simulation drew from.
     `codes` has each region's code, as written, where the file gives one beside its name.
+    `labels` has the names of those that go by their codes, where some input gives them.
     `end` is the one that was given to `select`.
     """
 
@@ -35,6 +38,9 @@ class Counts(Mapping[str, RegionCounts]):
     reading: Reading = field(default_factory=Reading)
     codes: Mapping[str, str] = field(default_factory=dict)
     end: np.datetime64 | None = None
+    labels: Mapping[str, str] = field(default_factory=dict)
+    # Known sums of regions. Once some of their parts are left out, the numbers cannot tell them.
+    _totals: tuple[str, ...] = ()
 
     def __getitem__(self, region: str) -> RegionCounts:
         return self.series[region]
@@ -57,6 +63,12 @@ class Counts(Mapping[str, RegionCounts]):
         """What is counted, the main signal first."""
         ones = [*self.values(), *(other for one in self.values() for other in one.others)]
         return list(dict.fromkeys(one.signal for one in ones))
+
+    @property
+    def totals(self) -> list[str]:
+        """The regions that are sums of others, such as a country among its states."""
+        found = {*self._totals, *totals(self)}
+        return [name for name in self if name in found]
 
     def as_of(self, day: Any) -> "Counts":
         """What was known on `day`. Without versions, a count is known on its span's last day."""
@@ -101,7 +113,8 @@ class Counts(Mapping[str, RegionCounts]):
             check_population(one)
         truth = None if self.truth is None else self.truth[self.truth["region"].isin(list(kept))]
         end = min((day for day in (high, self.end) if day is not None), default=None)
-        return replace(self, series=kept, truth=truth, end=end)
+        sums = tuple(self.totals) if 1 < len(kept) < len(self) else self._totals
+        return replace(self, series=kept, truth=truth, end=end, _totals=sums)
 
     def combine(
         self, name: str, add: str | Iterable[str], subtract: str | Iterable[str] = ()
@@ -125,7 +138,8 @@ class Counts(Mapping[str, RegionCounts]):
                 f"{quote(name)} would have {made.total:,.0f} {made.signal}. "
                 "Subtract only regions that are part of those added."
             )
-        return replace(self, series={**self.series, name: made})
+        sums = (*self.totals, *[name] * (not subtracted and len(added) > 1))
+        return replace(self, series={**self.series, name: made}, _totals=sums)
 
     def to_frame(self) -> pd.DataFrame:
         """A row per report: region, date, days (in its span), deaths and cumulative.
@@ -209,10 +223,12 @@ class Counts(Mapping[str, RegionCounts]):
         asked = [regions] if isinstance(regions, str) else [] if regions is None else regions
         found = {}
         for name in map(str, asked):
-            match = name if name in self.series else find(name, self.series)
+            others = self.labels, self.codes
+            match = name if name in self.series else region_called(name, self.series, *others)
             if match is None:
                 where = f" in {self.source}" if self.source else ""
-                raise InputError(f"There is no region {quote(name)}{where}. {suggest(name, self)}")
+                hint = suggest(name, (self.labels.get(one, one) for one in self))
+                raise InputError(f"There is no region {quote(name)}{where}. {hint}")
             found[match] = self.series[match]
         return list(found.values())
 

@@ -14,6 +14,7 @@ class Reading:
     """What was found (`facts`), what the user should know (`notes`) and the rows not used.
 
     `title` is the text above the header, and `offered` has the signals that names point to.
+    `labels` has the names of regions that go by their codes.
     """
 
     facts: dict[str, str] = field(default_factory=dict)
@@ -21,6 +22,7 @@ class Reading:
     title: str = ""
     offered: list[str | None] = field(default_factory=list, repr=False)
     _skipped: list[tuple[NDArray[Any], str, pa.Array]] = field(default_factory=list, repr=False)
+    labels: dict[str, str] = field(default_factory=dict, repr=False)
 
     def skip(self, rows: NDArray[Any], reason: str, texts: pa.Array) -> None:
         if len(rows):
@@ -30,6 +32,7 @@ class Reading:
         """Take in the reading of a further signal; `source` names its file, if that is another."""
         where = f"{source}: " if source else ""
         self.notes += [where + note for note in other.notes if note not in self.notes]
+        self.labels = other.labels | self.labels
         self._skipped += [(rows, where + reason, texts) for rows, reason, texts in other._skipped]
 
     @property

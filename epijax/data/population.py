@@ -12,6 +12,7 @@ import pandas as pd
 
 from epijax.data.files.sources import load, source_name
 from epijax.data.interpretation import Reading
+from epijax.data.naming import is_code as is_coded, key
 from epijax.data.tables import names
 from epijax.data.tables.layout import to_table
 from epijax.data.tables.nesting import is_code
@@ -19,7 +20,7 @@ from epijax.data.tables.options import Options
 from epijax.data.tables.places import ONLY_REGION, Places
 from epijax.data.tables.records import Records
 from epijax.data.tables.table import Column, Floats, Table
-from epijax.data.text import fold, listing, quote
+from epijax.data.text import listing, quote
 from epijax.errors import InputError
 
 
@@ -30,6 +31,7 @@ class _Entry(NamedTuple):
     level: int | None
     people: float
     weak: bool  # a code or a county's bare name, which may match by chance
+    name: str = ""
 
 
 def find_populations(records: Records, given: Any, decimal: str | None) -> Floats:
@@ -168,21 +170,15 @@ def _entries(source: Any) -> dict[str, list[_Entry]]:
         level, parts = (path[0][0] if path else None), [part for _, part in path]
         for length in range(1, len(parts) + 1):
             entry = _Entry(tuple(parts[1:]), level, people[row], weak=level == 2 and length == 1)
-            entries[_key(", ".join(parts[:length]))].append(entry)
+            entries[key(", ".join(parts[:length]))].append(entry)
+        name = ", ".join(parts[: 1 + (level == 2)]) or cells[named[0]][row]
         for each, weak in others:
             if cells[each][row]:
                 family = (each.name, str(level)) if weak else tuple(parts[1:])
-                entries[_key(cells[each][row])].append(_Entry(family, level, people[row], weak))
+                entries[key(cells[each][row])].append(
+                    _Entry(family, level, people[row], weak, name)
+                )
     return entries
-
-
-def _key(name: str) -> str:
-    """Names match whatever their case and accents, and codes whatever their leading zeros."""
-    return (
-        re.sub(r"^0*(\d+)(\.0)?$", r"\1", name)
-        if name[:1].isdecimal() and name.replace(".", "").isdecimal()
-        else fold(name) or name
-    )
 
 
 def _look_up(entries: dict[str, list[_Entry]], places: Places, reading: Reading) -> Floats:
@@ -190,7 +186,7 @@ def _look_up(entries: dict[str, list[_Entry]], places: Places, reading: Reading)
     if places.names == [ONLY_REGION] and len({e.people for f in entries.values() for e in f}) == 1:
         return np.array([next(iter(entries.values()))[0].people])
     found = [
-        entries.get(_key(path)) or entries.get(_key(name), [])
+        entries.get(key(path)) or entries.get(key(name), [])
         for name, path in zip(places.names, places.paths, strict=True)
     ]
     votes = Counter(family for matches in found for family in {each.family for each in matches})
@@ -208,6 +204,8 @@ def _look_up(entries: dict[str, list[_Entry]], places: Places, reading: Reading)
         fitting = [each for each in fitting if not each.weak] or fitting
         if len({each.people for each in fitting}) == 1:
             people[index] = fitting[0].people
+            if is_coded(places.names[index]) and not is_coded(fitting[0].name):
+                reading.labels.setdefault(places.names[index], fitting[0].name)
         elif fitting:
             unsettled.append(places.names[index])
     if unsettled:

@@ -1,15 +1,17 @@
 """The fits of many regions: summary, ArviZ output, save and load."""
 
 import html
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from epijax.compartments import CompartmentModel
-from epijax.data.text import find, plural, quote, suggest
+from epijax.data.naming import region_called
+from epijax.data.text import plural, quote, suggest
+from epijax.data.totals import totals
 from epijax.errors import InputError
 from epijax.model import Model
 from epijax.results.arviz_export import to_arviz
@@ -45,13 +47,17 @@ class Fit(Mapping[str, RegionFit]):
     #: A hash of the reports that were fitted.
     digest: str = ""
     _model: Model | None = None
+    #: As in `Counts`: the names of regions that go by their codes, and the codes of the others.
+    labels: Mapping[str, str] = field(default_factory=dict)
+    codes: Mapping[str, str] = field(default_factory=dict)
+    _totals: Sequence[str] | None = None
 
     def __getitem__(self, region: str) -> RegionFit:
         if isinstance(region, int) and str(region) not in self._regions:
             raise _UnknownRegionError(
                 f"A fit is looked up by a region's name. Write fit[fit.regions[{region}]]."
             )
-        name = find(region, self._regions)
+        name = region_called(region, self._regions, self.labels, self.codes)
         if name is None:
             raise _UnknownRegionError(
                 f"The fit has no region {quote(region)}. {suggest(region, self)}"
@@ -72,6 +78,13 @@ class Fit(Mapping[str, RegionFit]):
     @property
     def regions(self) -> list[str]:
         return list(self._regions)
+
+    @property
+    def totals(self) -> list[str]:
+        """The regions that are sums of others, such as a country among its states."""
+        if self._totals is None:
+            return totals({name: x.counts for name, x in self.items() if not x.is_group})
+        return [name for name in self._totals if name in self._regions]
 
     @property
     def fitted(self) -> list[str]:
@@ -119,6 +132,9 @@ class Fit(Mapping[str, RegionFit]):
             "seed": self.settings.seed,
             "settings": self.settings.record(),
             "fitted_model": described(self.model),
+            "labels": dict(self.labels),
+            "codes": dict(self.codes),
+            "totals": self._totals,
         }
 
     def _title(self) -> str:
@@ -169,4 +185,7 @@ def load(folder: str | Path) -> Fit:
         manifest["simulated"],
         manifest["input_digest"],
         model,
+        manifest.get("labels", {}),
+        manifest.get("codes", {}),
+        manifest.get("totals"),
     )

@@ -76,9 +76,15 @@ def find_groups(
 
 
 def find_codes(labels: list[Column], region: Keys, titles: list[str]) -> list[str]:
-    """Each region's code, or "", from the fullest column that has a different one for each."""
-    best, coded = [""] * len(titles), [each for each in labels if may_be_code(each)]
-    for column in sorted(coded, key=lambda each: not names.is_place(each.name)):
+    """Each region's code, or ""."""
+    coded = sorted(filter(may_be_code, labels), key=lambda each: not names.is_place(each.name))
+    return one_for_each(coded, region, titles)
+
+
+def one_for_each(columns: list[Column], region: Keys, titles: list[str]) -> list[str]:
+    """Each region's text, or "", from the fullest column that has a different one for each."""
+    best = [""] * len(titles)
+    for column in columns:
         if len(column.words) <= len(titles) + 1:
             codes, several = _by_region(column, region, len(titles))
             given = [code for code in codes if code]

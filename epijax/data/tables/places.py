@@ -10,7 +10,14 @@ from numpy.typing import NDArray
 
 from epijax.data.tables import names
 from epijax.data.tables.aliases import clashing_titles, merge_aliases, spelling
-from epijax.data.tables.nesting import find_codes, find_groups, find_holders, is_code, may_be_code
+from epijax.data.tables.nesting import (
+    find_codes,
+    find_groups,
+    find_holders,
+    is_code,
+    may_be_code,
+    one_for_each,
+)
 from epijax.data.tables.options import Options, as_list
 from epijax.data.tables.strata import find_total, is_demographic
 from epijax.data.tables.table import (
@@ -125,6 +132,10 @@ def find_places(
     groups = find_groups(holders, grouping, region, titles)
     if any(groups):
         table.reading.facts["groups"] = listing(sorted(set(filter(None, groups))), limit=3)
+    if is_code(column):
+        worded = [e for e in known if not is_code(e) and _may_be_level(e, level)]
+        named = zip(titles, one_for_each(worded, region, titles), strict=True)
+        table.reading.labels |= {title: name for title, name in named if name}
     whole = [", ".join(paths[index]) for index in kept]
     return Places(region, titles, whole, level, groups, find_codes(codes, region, titles))
 

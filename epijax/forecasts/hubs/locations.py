@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from epijax.data import Counts
-from epijax.data.text import fold, listing, quote
+from epijax.data.naming import key
+from epijax.data.text import listing, quote
 from epijax.errors import InputError
 
 _TABLES = ("auxiliary-data/locations.csv", "locations.csv")
@@ -39,9 +40,7 @@ def match_locations(counts: Counts, allowed: Sequence[Any], hub: Path) -> dict[s
 
 
 def _key(text: Any) -> str:
-    # Spreadsheets drop a code's leading zeros.
-    text = str(text).strip()
-    return text.lstrip("0") or "0" if text.isdecimal() else fold(text)
+    return key(str(text).strip())
 
 
 def populations(counts: Counts, locations: dict[str, Any], hub: Path) -> dict[str, float | None]:
