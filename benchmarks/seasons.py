@@ -4,17 +4,79 @@ python benchmarks/seasons.py PART [--data DIR]
 """
 
 import contextlib
+import itertools
+import os
 import tempfile
+from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
+import numpy as np
 import pandas as pd
 from common import read, row, run_command, run_part, table
-from forecasts import TEXT, hub_set, known, past_seasons, relative, scored
+from forecasts import TEXT, hub_scores, hub_set, known, past_seasons, relative, scored
 
 import epijax as ej
+from epijax.forecasts.members import learned, seasons
+from epijax.forecasts.members.history import history_of
+from epijax.forecasts.outlooks import Outlook
+from epijax.forecasts.quantile_table import hub_table
 
 SEASONS = ("flusight-2023-24", "flusight-2024-25")
 # California, Louisiana and Delaware: a large state, a middling one and a small one.
 ALONE = ("06", "22", "10")
+
+
+def choice(data):
+    """Each season's score under the settings that did best on the other.
+
+    The best has the least score among those with no origin above 1.3. The forecasts with no history
+    are kept in the folder $FORECASTS, if it is set, as by `forecasts.py --out`.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(os.environ.get("FORECASTS", scratch))
+        found = {name: _variants(data, name, folder) for name in SEASONS}
+    table(
+        "chosen on", "leaf, calendar, held, weight", "its score", "on the other", "covers", "worst"
+    )
+    for name, other in itertools.permutations(SEASONS):
+        own = found[name]
+        best = min(own, key=lambda key: (_worst(own[key]) > 1.3, relative(own[key])))
+        held_out = found[other][best]
+        row(name, best, _scores(own[best])[0], *_scores(held_out), f"{_worst(held_out):.2f}")
+
+
+def _worst(scores):
+    return max(relative(own) for _, own in scores.groupby("as_of"))
+
+
+def _variants(data, name, folder):
+    options = SimpleNamespace(data=data, versions=False, history=False, every=1, workers=None)
+    (versions, signals, _), found = hub_set(data, name), {}
+    for rows in hub_scores(name, options, folder):
+        as_of, origin = rows["as_of"].iloc[0], np.datetime64(rows["origin"].iloc[0])
+        counts = known(versions, signals, as_of, changes_only=False, with_versions=False)
+        keys = ["location", "target_end_date", "output_type_id"]
+        rest = pd.read_parquet(folder / f"{name}-{as_of}.parquet").set_index(keys)["value"]
+        histories = {region: history_of(one) for region, one in counts.items()}
+        for leaf, calendar in itertools.product((5, 10), (1, 5)):
+            with (
+                mock.patch.multiple(seasons, _LEAF=leaf, _CALENDAR_WEIGHT=calendar),
+                mock.patch.object(learned, "_from_regions", return_value=({}, "")),
+            ):
+                forest = learned.learn(histories, origin, 4, 0, past_seasons(data))
+            for held in 0, 0.75:
+                with mock.patch.object(seasons, "_HELD", held):
+                    drawn = [
+                        (one, forest.paths(one, origin, 4, 2000, 0)) for one in counts.values()
+                    ]
+                made = (Outlook(one, paths.get(learned.SEASONS)) for one, paths in drawn)
+                own = hub_table(made, origin).set_index(keys)["value"].reindex(rest.index)
+                for thirds in 1, 2, 3:
+                    mixed = (rest + (own.fillna(rest) - rest) * thirds / 3).round().reset_index()
+                    key = leaf, calendar, held, f"{thirds}/3"
+                    found.setdefault(key, []).append(scored(rows, mixed))
+    return {key: pd.concat(each) for key, each in found.items()}
 
 
 def peaks(data, every=4):
@@ -94,4 +156,4 @@ def _scores(scores):
 
 
 if __name__ == "__main__":
-    run_part(__doc__, peaks, shares, alone, timing)
+    run_part(__doc__, choice, peaks, shares, alone, timing)

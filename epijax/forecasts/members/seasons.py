@@ -24,6 +24,9 @@ _EXAMPLES_OF_EACH, _LEAF, _INPUTS_TRIED = 12_000, 10, 0.2
 _CALENDAR_WEIGHT = 5
 # A year's values have a season if their mean on the calendar's circle is this far from its centre.
 _SEASONAL = 0.3
+# Like weeks were mostly on their way up or down, but a plateau tends to last. On one, this share of
+# the median change is held back; half as much once two weeks have moved by this much in logs.
+_HELD, _PLATEAU = 0.75, 0.2
 # A path's distance from its past season fades over this many weeks. It does so slowly at first, or
 # every high path would peak just where the two are joined.
 _FADING_WEEKS = 10
@@ -49,9 +52,12 @@ class _Past(NamedTuple):
 
 class Seasons(NamedTuple):
     forest: Forest
-    #: Of each region today: its unit, and its level with the change that momentum leads to.
+    #: Of each region today: its unit, its level, and the change that momentum leads to.
     top: Float[np.ndarray, " region"]
+    level: Float[np.ndarray, " region"]
     expected: Float[np.ndarray, "region horizon"]
+    #: How flat the last two weeks of all regions have been, from 0 to 1.
+    flatness: float
     errors: Float[np.ndarray, "example horizon"]
     #: The level in each week of the year after an example; NaN where it is not known.
     onward: Float[np.ndarray, "example week"]
@@ -65,8 +71,9 @@ class Seasons(NamedTuple):
     def paths(
         self, region: int, draws: int, rng: np.random.Generator
     ) -> Float[np.ndarray, "draw horizon"]:
-        level = self.expected[region] + self.errors[self.forest.like(region, draws, rng)]
-        return _value(level) * self.top[region]
+        change = self.expected[region] + self.errors[self.forest.like(region, draws, rng)]
+        change -= _HELD * self.flatness * np.median(change, axis=0)
+        return _value(self.level[region] + change) * self.top[region]
 
     def continued(
         self,
@@ -133,13 +140,21 @@ def seasons_of(
     return Seasons(
         Forest.of(seen, evened, current, _LEAF, _INPUTS_TRIED, seed),
         pasts[0].top[today],
-        stands[:, None] + current[:, momentum] @ slopes,
+        stands,
+        current[:, momentum] @ slopes,
+        _flatness(pasts[0].weekly[:, -3:]),
         errors,
         onward,
         start,
         np.concatenate([_peaks(past) for past in pasts]) * [1, 1 if has_year else np.nan],
         notes,
     )
+
+
+def _flatness(last: Panel) -> float:
+    total = last[np.isfinite(last).all(axis=1)].sum(axis=0)
+    moved = np.abs(np.diff(np.log(total))).sum() if (total > 0).all() else np.inf
+    return 1 / (1 + (moved / _PLATEAU) ** 2)
 
 
 def _root(relative: np.ndarray) -> np.ndarray:
