@@ -157,6 +157,7 @@ def load_counts(
     signal: list[str] | None = None,
     quiet: bool = False,
     demo_signals: tuple[str, ...] | None = None,
+    named: Callable[["Counts"], "Counts"] | None = None,
     **options: Any,
 ) -> "Counts":
     """Read and select, and say on standard error what was understood."""
@@ -187,10 +188,16 @@ def load_counts(
         counts = demo(signals=signal or demo_signals)
     for recipe in combine or ():
         counts = _combined(counts, recipe)
-    counts = counts.select(region or None, start=start, end=end)
+    counts = (named(counts) if named else counts).select(region or None, start=start, end=end)
     if not quiet:
         print(brief(counts), file=sys.stderr)
     return counts
+
+
+def with_reader(**fixed: Any) -> Callable[[Command], Command]:
+    """As `with_counts`, but the command's `read` is a function that it calls when it is ready."""
+    build = functools.partial(functools.partial, load_counts, **fixed)
+    return option_group("read", _file, selection, build=build)
 
 
 def with_counts(**fixed: Any) -> Callable[[Command], Command]:

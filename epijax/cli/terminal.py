@@ -40,9 +40,9 @@ def print_summary(
     if simulated:
         say(console, "Simulated data: these regions and their counts are made up.")
     # Shares, concentrations and stocks have no total.
-    counted = bool(summary["deaths"].notna().any())
+    counted = bool(summary["total"].notna().any())
     if len(summary) > _MOST_ROWS:
-        key, most = ("deaths", f"most {signal}") if counted else ("rt", "highest Rt")
+        key, most = ("total", f"most {signal}") if counted else ("rt", "highest Rt")
         shown = summary.sort_values(key, ascending=False, kind="stable").head(_ROWS_OF_MANY)
         say(console, f"The {len(shown)} regions with the {most}; summary.csv has them all.")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -51,7 +51,7 @@ def print_summary(
         justify: Any = "left" if heading == "Trend" else "right"
         table.add_column(Text(printable(console, heading)), justify=justify, no_wrap=True)
     for row in shown.itertuples():
-        name = str(row.region) + " (group)" * (getattr(row, "is_group", False) is True)
+        name = str(row.label) + " (group)" * (getattr(row, "is_group", False) is True)
         table.add_row(Text(printable(console, name)), *_cells(row)[not counted :])
     console.print(table)
     statuses = Counter(summary["status"])
@@ -61,8 +61,9 @@ def print_summary(
     reasons = [f"{row.region}: {row.note}" for row in unfitted.itertuples()]
     for line in (*notes, *reasons, *pooling_advice(summary)):
         say(console, line)
-    totals = "Totals include counts before the fit. " * counted
-    say(console, f"{totals}See warnings and note in summary.csv.")
+    say(console, "See warnings and note in summary.csv.")
+    if brief := summary.attrs.get("brief"):
+        say(console, "\n".join(["", brief, *summary.attrs.get("differences", ()), ""]))
     page = Path(folder) / "report.html"
     say(console, f"The tables are in {folder}." + f" Open {page}" * page.exists())
 
@@ -71,7 +72,7 @@ def _cells(row: Any) -> list[Text]:
     import pandas as pd
 
     verdict = Text(row.trend if row.status == "ok" else row.status, _STYLES[row.status])
-    total = Text("" if pd.isna(row.deaths) else f"{row.deaths:,.0f}")
+    total = Text("" if pd.isna(row.total) else f"{row.total:,.0f}")
     if pd.isna(row.rt):
         return [total, Text(), Text(), Text(), verdict]
     band = f"{row.rt_low:.2f} to {row.rt_high:.2f}"

@@ -1,7 +1,7 @@
 """History: past seasons of any surveillance system, by place and week, in any unit."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
@@ -12,6 +12,7 @@ from epijax.data import Counts, RegionCounts, read
 from epijax.data.denominators import denominator_in
 from epijax.data.faults import FaultError, fault_in
 from epijax.data.files.sources import source_name
+from epijax.data.naming import key
 from epijax.data.region import DAY
 from epijax.data.source import Source
 from epijax.data.tables.names import is_place
@@ -34,6 +35,10 @@ class Archive(NamedTuple):
     end: np.datetime64
     #: The places, if they have versions.
     revised: tuple[RegionCounts, ...] = ()
+    #: The row of each place, by the `key` of its name, label and code.
+    places: Mapping[str, int] = {}
+    #: Whether all of its values are whole numbers.
+    whole: bool = False
 
 
 def archives_of(history: Any) -> list[Archive]:
@@ -45,9 +50,10 @@ def archives_of(history: Any) -> list[Archive]:
 def ended_by(archives: Sequence[Archive], origin: np.datetime64) -> tuple[list[Archive], list[str]]:
     """With only the weeks that ended by `origin`, and a note on each that had more."""
     kept, notes = [], []
-    for name, weekly, end, revised in archives:
-        if revised:
-            _, weekly, end, _ = _by_week(name, (one.as_of(origin) for one in revised))
+    for archive in archives:
+        if archive.revised:
+            archive = _by_week(archive.name, (one.as_of(origin) for one in archive.revised))
+        name, weekly, end, *_ = archive
         later = max(-int((origin - end) // (7 * DAY)), 0)
         weekly = weekly[:, : max(weekly.shape[1] - later, 0)]
         if (weeks := np.isfinite(weekly).sum(axis=1).max()) < _LEAST_WEEKS:
@@ -69,7 +75,13 @@ def _archive(source: Any) -> Archive:
         if fault:
             raise InputError(f"In the history in {name}, {place}: {fault}")
     revised = tuple(counts.values()) if any(one.versions for one in counts.values()) else ()
-    return _by_week(name, counts.values())._replace(revised=revised)
+    archive, others = (
+        _by_week(name, counts.values()),
+        [*counts.labels.items(), *counts.codes.items()],
+    )
+    rows = archive.places
+    places = {key(other): rows[key(place)] for place, other in others if key(place) in rows}
+    return archive._replace(revised=revised, places={**places, **rows})
 
 
 def _by_week(name: str, given: Iterable[RegionCounts]) -> Archive:
@@ -80,8 +92,10 @@ def _by_week(name: str, given: Iterable[RegionCounts]) -> Archive:
     weeks = max((end - min(one.first[0] for one in places)) // (7 * DAY), 0)
     ends = saturdays(end, np.arange(-weeks, 1))
     weekly = np.array([weekly_counts(one, ends) for one in places])
+    rows = {key(one.name): row for row, one in enumerate(places)}
+    whole = not any((one.count % 1).any() for one in places)
     # A week that a revision made negative tells nothing of its season.
-    return Archive(name, np.where(weekly >= 0, weekly, np.nan), end)
+    return Archive(name, np.where(weekly >= 0, weekly, np.nan), end, (), rows, whole)
 
 
 def _read(given: Any, name: str) -> Counts:

@@ -58,7 +58,7 @@ def weekly_counts(counts: RegionCounts, ends: NDArray[np.datetime64]) -> NDArray
 def weekly_history(
     counts: RegionCounts, origin: np.datetime64
 ) -> tuple[NDArray[np.datetime64], NDArray[np.float64]]:
-    """Every week from the first report to `origin`: its Saturday and its count."""
+    """Every week from the first report to `origin`: its last day and its count."""
     weeks = (origin - counts.first[0]) // _WEEK if len(counts.first) else -1
     ends = saturdays(origin, np.arange(-weeks, 1))
     return ends, weekly_counts(counts, ends)

@@ -1,6 +1,7 @@
 """The charts of a region's fitted past, and of all regions together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,19 @@ import xarray as xr
 
 from epijax.data import RegionCounts
 from epijax.data.kinds import Kind
-from epijax.report.layers import Area, Axis, Band, Chart, Dots, Layer, Shade, days, extent, runs
+from epijax.report.layers import (
+    Area,
+    Axis,
+    Band,
+    Chart,
+    Dots,
+    Layer,
+    Rule,
+    Shade,
+    days,
+    extent,
+    runs,
+)
 from epijax.report.palette import BLUE, GREY, INK, ORANGE, PURPLE, VERMILION, color
 from epijax.report.variables import (
     BALANCE,
@@ -38,9 +51,34 @@ def reported(counts: RegionCounts) -> Chart:
     x, rate = _per_day(counts.first, counts.last, counts.count + below * room, kind)
     y = value_axis(f"daily_{counts.signal}", Subject((counts.signal,), kinds=(kind,)), rate)
     layers = [Dots(x[~below], rate[~below], INK, "Reported"), _limits(x[below], rate[below])]
-    return Chart(
-        f"Reported {counts.signal}", date_axis(x), y, [one for one in layers if len(one.x)]
-    )
+    layers = [one for one in layers if len(one.x)]
+    return as_reported(Chart(f"Reported {counts.signal}", date_axis(x), y, layers), counts, True)
+
+
+def is_weekly(counts: RegionCounts) -> bool:
+    return bool(len(counts.last) and np.mean(days(counts.last) - days(counts.first) == 6) >= 0.8)
+
+
+def as_reported(chart: Chart, counts: RegionCounts, has_reports: bool = False) -> Chart:
+    """A chart by the day, in weeks if the signal is reported so. Reports go to their last day."""
+    if not is_weekly(counts):
+        spread = has_reports and not counts.kind.is_level and (counts.first < counts.last).any()
+        label = chart.y.label + "; a longer report is spread over its days" * bool(spread)
+        return replace(chart, y=replace(chart.y, label=label))
+    factor, shift = 1 if counts.kind.is_level else 7, 3 * has_reports
+
+    def moved(layer: Layer) -> Layer:
+        if isinstance(layer, Shade | Rule):
+            return layer
+        kept = layer.x + shift <= chart.x.high if isinstance(layer, Band) else slice(None)
+        values = [name for name in ("quantiles", "low", "high", "y") if name in layer._fields]
+        scaled = {name: factor * getattr(layer, name)[kept] for name in values}
+        return layer._replace(x=layer.x[kept] + shift, **scaled)
+
+    y, title = chart.y, chart.title.replace("Daily", "Weekly", 1)
+    y = Axis(y.label.replace(" a day", " a week"), factor * y.low, factor * y.high, y.kind, y.log)
+    x = replace(chart.x, high=max(chart.x.high, days(counts.last[-1]) + 1))
+    return Chart(title, x, y, [*map(moved, chart.layers)], has_reports)
 
 
 def _limits(x: np.ndarray, limits: np.ndarray) -> Dots:
@@ -48,7 +86,7 @@ def _limits(x: np.ndarray, limits: np.ndarray) -> Dots:
 
 
 def fitted(region: RegionFit, paths: RegionPaths, signal: str | None = None) -> Chart:
-    """A signal's reports against its fit, with each count divided by the days that it covers."""
+    """A signal's reports against its fit."""
     check, signal = region.check(signal), signal or paths.subject.main
     values = check[["deaths", "low", "high"]].to_numpy().T
     kind, observed = paths.subject.kind(signal), region._draws.observed[region._index(signal)]
@@ -70,7 +108,8 @@ def fitted(region: RegionFit, paths: RegionPaths, signal: str | None = None) -> 
     shown = rate[(rate > -0.25 * top) & (rate < 2.5 * top)]
     y = value_axis(f"daily_{signal}", paths.subject, shown, top, np.minimum(high, 1.6 * top))
     layers = [layer for layer in layers if not isinstance(layer, Dots) or len(layer.x)]
-    return Chart(f"Reported and fitted {signal}", date_axis(x, curve.x), y, layers)
+    chart = Chart(f"Reported and fitted {signal}", date_axis(x, curve.x), y, layers)
+    return as_reported(chart, region.counts.signals[signal], True)
 
 
 def estimates(
@@ -84,7 +123,7 @@ def estimates(
     drawn, subject = band(result, variable, tint, name or _bands_named(result)), subject_of(result)
     weak = inadmissible = unseen = np.zeros(len(drawn.x), dtype=bool)
     if region is not None and variable in BALANCE:
-        weak = ~np.asarray(region.supported)
+        weak = ~np.asarray(region.supported)[-len(drawn.x) :]
     if "rt_date" in result.coords and variable in (
         *BALANCE,
         "infections",

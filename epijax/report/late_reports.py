@@ -5,6 +5,7 @@ import numpy as np
 from epijax.data import RegionCounts
 from epijax.data.versions import Completeness
 from epijax.observations.delays.level import completed
+from epijax.report.charts import as_reported
 from epijax.report.layers import Axis, Band, Chart, Dots, days, extent
 from epijax.report.palette import BLUE, INK
 from epijax.report.variables import unit
@@ -20,7 +21,7 @@ _BAND_90 = np.array([-1.645, 0.0, 1.645])
 def late_reports(region: RegionFit) -> list[Chart]:
     """A chart for each signal whose last reports are incomplete: late, or with sites absent."""
     return [
-        _chart(one, one.completeness, region)
+        as_reported(_chart(one, one.completeness, region), one, True)
         for one in region.counts.signals.values()
         if one.completeness and np.any(abs(one.completeness.share[_shown(one)] - 1) > _VISIBLE)
     ]

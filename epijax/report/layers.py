@@ -20,6 +20,8 @@ class Band(NamedTuple):
     color: str = BLUE
     label: str = ""
     dashed: bool = False
+    #: What to call its values, if not its `label`, which is for the legend.
+    name: str = ""
 
     @property
     def y(self) -> Float[np.ndarray, " point"]:
@@ -92,6 +94,8 @@ class Chart:
     x: Axis
     y: Axis
     layers: Sequence[Layer]
+    #: Whether each value is that of the week that ends on its date.
+    weekly: bool = False
 
     @property
     def cut(self) -> bool:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 
 from epijax.checks import check_choice, check_whole
 from epijax.compartments import CompartmentModel, Scenario
@@ -19,15 +20,20 @@ from epijax.compilation.calls import Procedure
 from epijax.errors import InputError
 from epijax.fitting.backends.devices import BACKENDS, Devices, each_result
 from epijax.fitting.backends.threads import cores
+from epijax.forecasts.archives import archives_of
 from epijax.progress import reporter
 from epijax.report import summary, tables
 from epijax.report.assumptions import Assumptions
 from epijax.report.long_tables import FORMATS, LEADING, LongTable
-from epijax.report.page import Entry, Page
+from epijax.report.page import Entry, Page, main_of
+from epijax.report.situation import brief, news
+from epijax.report.situation.ahead import forecast_of
+from epijax.report.situation.cautions import sorted_out
+from epijax.report.situation.inputs import Situation
 from epijax.results import Fit
 from epijax.results.effects import effect_rows, effects_table
 from epijax.results.store.atomic import atomic
-from epijax.results.store.folder import EFFECT_FILES, annotate, claim, read_manifest
+from epijax.results.store.folder import ADDED, EFFECT_FILES, annotate, claim, read_manifest
 from epijax.scenarios.arguments import checked_quantiles
 from epijax.scenarios.feasible import require_dated
 from epijax.scenarios.many_draws.bands import QUANTILES, column_name
@@ -63,6 +69,12 @@ def write_outputs(
     quantiles: Iterable[float] = QUANTILES,
     backend: str = "auto",
     chunk: int | None = None,
+    weeks: int | None = None,
+    forecast: pd.DataFrame | None = None,
+    nowcast: pd.DataFrame | None = None,
+    history: Any = None,
+    previous: Any = None,
+    map: Any = None,
 ) -> pd.DataFrame:
     """Write summary.csv, estimates.csv, scenarios.csv, outcomes.csv and report.html.
 
@@ -71,7 +83,15 @@ def write_outputs(
     are written. `progress` is True for a bar, or a function that gets (regions done, regions in
     all, the latest's name). `format` ("csv" or "parquet") and `quantiles` are those of the
     estimates and the scenarios. With an accelerator, up to `chunk` regions are simulated on it at
-    once, unless the `backend` is "threads".
+    once, unless the `backend` is "threads". The summary's `attrs["brief"]` has the page's opening.
+
+    Args:
+        weeks: how many to forecast from the fit, for forecast.csv and the page.
+        forecast, nowcast: or the tables of `epijax.forecast` and `epijax.nowcast`, to write and
+            show. Those that the folder has of this same fit are kept.
+        history: past seasons, as `epijax.forecast` takes them. They also set the levels.
+        previous: the folder of an earlier run, to say what has changed.
+        map: a GeoJSON file of the regions, or its content.
     """
     assumptions = Assumptions.checked(model_of(fit, model), scenarios, delays, horizon)
     threads = cores() if workers is None else check_whole("workers", workers, 1, 1024)
@@ -86,6 +106,16 @@ def write_outputs(
     require_dated(assumptions.scenarios, (fit[name].dates[-1] for name in fit.fitted), horizon)
     with reporter(progress, "Simulating") as progress, claim(folder) as claimed:
         _check_same_run(fit, claimed)
+        history = archives_of(history)
+        if weeks is not None:
+            if forecast is not None:
+                raise InputError("Give weeks to make a forecast, or a forecast to show, not both.")
+            forecast = forecast_of(fit, weeks, history)
+        given = {"forecast": forecast, "nowcast": nowcast, "previous": previous, "map": map}
+        situation = Situation.of(fit, claimed, history=history, **given)
+        stale = (read_manifest(claimed) or {}).get("added", {}).keys() - situation.ahead.keys()
+        for kind in stale & set(ADDED):
+            (claimed / f"{kind}.csv").unlink(missing_ok=True)
         # First, so that the folder is known to be ours even if this process is killed.
         annotate(claimed, **_origin(fit))
         with ExitStack() as stack:
@@ -95,22 +125,26 @@ def write_outputs(
 
             drafts = {name: draft(f"{name}.{format}") for name in long}
             overview, outcomes = draft("summary.csv"), draft("outcomes.csv")
-            page = stack.enter_context(Page(fit, assumptions, claimed)) if report else None
+            page = (
+                stack.enter_context(Page(fit, assumptions, situation, claimed)) if report else None
+            )
             target = draft("report.html") if report else None
             with ExitStack() as files:
                 opened = {n: files.enter_context(long[n].open(path)) for n, path in drafts.items()}
                 opened["outcomes"] = files.enter_context(outcomes.open("wb"))
-                heading = *LEADING["scenarios"], "outcome", *map(column_name, levels)
+                heading = *LEADING["scenarios"], "outcome", *(column_name(x) for x in levels)
                 opened["outcomes"].write(tables.text_of([heading]))
-                work = partial(_region, fit, request=request, levels=levels, long=long, page=page)
+                work = partial(_region, fit, situation, request, levels, long, page)
                 rows, found = _write(fit, work, opened, page, threads, devices, progress)
             effects = effects_table(found, every)
             if found:
-                _write_effects(effects, levels, fit.simulated, *map(draft, EFFECT_FILES))
+                _write_effects(effects, levels, fit.simulated, *(draft(x) for x in EFFECT_FILES))
+            for kind, one in situation.ahead.items():
+                tables.write_csv(one.table, draft(f"{kind}.csv"))
             overview.write_bytes(tables.summary_text(rows))
             frame = tables.summary_frame(rows)
             if page and target:
-                page.write(target, frame, effects)
+                page.write(target, rows, effects)
             else:
                 (claimed / "report.html").unlink(missing_ok=True)
         for name in long:
@@ -118,7 +152,12 @@ def write_outputs(
                 (claimed / f"{name}.{other}").unlink(missing_ok=True)
         for name in () if found else EFFECT_FILES:
             (claimed / name).unlink(missing_ok=True)
-        annotate(claimed, **assumptions.record(), table_format=format)
+        added = {kind: one.about for kind, one in situation.ahead.items()}
+        annotate(claimed, **assumptions.record(), table_format=format, added=added)
+    said = [*brief.in_short(rows), *filter(None, [Markup(" ").join(news.what_changed(rows))])]
+    frame.attrs["brief"] = "\n".join(sentence.striptags() for sentence in said)
+    if earlier := situation.previous:
+        frame.attrs["differences"] = earlier.differences(fit, rows, main_of(rows)["signal"])
     return frame
 
 
@@ -183,21 +222,24 @@ def _write(
 
 def _region(
     fit: Fit,
-    name: str,
+    situation: Situation,
     request: Request,
     levels: Sequence[float],
     long: dict[str, LongTable],
     page: Page | None,
+    name: str,
 ) -> Procedure[_Written]:
     """Whatever goes wrong with one region becomes its note."""
     region = paths = None
     row: dict[str, Any] = {"region": name, "status": "failed", "signals": "", "warnings": ""}
+    row |= situation.columns(name)
     notes: list[str] = []
     parts: dict[str, list[Any]] = {}
     effects = []
     try:
         region = fit[name]
-        row = region.row(request.model)
+        row |= region.row(request.model)
+        row |= situation.columns(name, region.counts)
         notes += summary.notes_of(region, row)
         if region.fitted:
             paths = yield from requested_paths(region, request)
@@ -212,6 +254,8 @@ def _region(
     except Exception as error:
         notes.append(f"No estimates or scenarios were written. {type(error).__name__}: {error}")
     row["note"] = " ".join(notes + ["The data are simulated."] * fit.simulated)
+    codes = {flag.shown: flag.code for flag in region._flags} if region else {}
+    row["cautions"], notes = sorted_out(row, notes, codes)
     entry = page.entry(row, notes, region, paths) if page else None
     return _Written(row, parts, entry, effects)
 

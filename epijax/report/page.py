@@ -1,48 +1,57 @@
-"""report.html: one file that needs no network, and no script unless it has many regions."""
+"""report.html: one file that needs no network."""
 
 import base64
 import tempfile
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
 from epijax.data import simulated
-from epijax.errors import worded
-from epijax.report import charts, section, svg
-from epijax.report.advice import pooling_advice
+from epijax.report import charts, section, svg, variables
 from epijax.report.assumptions import Assumptions
 from epijax.report.cross_section import CrossSection
-from epijax.report.wording import templates
+from epijax.report.situation import brief, news
+from epijax.report.situation.cautions import caution, plain
+from epijax.report.situation.inputs import Situation
+from epijax.report.situation.intensity import LEVELS
+from epijax.report.situation.maps import WIDTH
+from epijax.report.wording import TRENDS, templates
 from epijax.results import Fit, RegionFit
 from epijax.results.effects import ASSOCIATIONS
 from epijax.scenarios.one_region import RegionPaths
 from epijax.scenarios.rates import MATCHED, generation_time, is_matched
 
-# With more regions, the browser unpacks a region's figures only when it is opened.
+# With more regions, the browser unpacks a region's section only when it is opened.
 MOST_UNPACKED = 60
+_SPARK_DAYS = 84
+
+templates.globals |= {"brief": brief, "news": news, "caution": caution, "LEVELS": LEVELS}
+templates.filters["plain"] = plain
 
 
 class Entry(NamedTuple):
-    """A region's line of the overview and its section, as HTML."""
+    """A region's section as HTML, and what the rest of the page needs of it."""
 
-    line: Markup
     section: Markup
+    sparkline: Markup
     in_cross_section: bool
+    #: The assumptions that it rests on: "compartments", "deaths", scenarios' labels and delays.
+    used: frozenset[str | float]
 
 
 class Page(AbstractContextManager):
     """Collects the regions in order. Their sections wait in a nameless file in `folder`."""
 
-    def __init__(self, fit: Fit, assumptions: Assumptions, folder: Path) -> None:
-        self._fit, self._assumptions = fit, assumptions
-        self._numbers = {name: number for number, name in enumerate(fit, 1)}
+    def __init__(
+        self, fit: Fit, assumptions: Assumptions, situation: Situation, folder: Path
+    ) -> None:
+        self._fit, self._assumptions, self._situation = fit, assumptions, situation
         self._packed = len(fit) > MOST_UNPACKED
         self._entries: list[Entry] = []
         self._pool = CrossSection(assumptions.model)
@@ -62,26 +71,25 @@ class Page(AbstractContextManager):
     ) -> Entry:
         """Draw a region and pool its draws. Safe to call from several threads."""
         macros: Any = templates.get_template("region.html").module
-        today = section.today(row, paths) if paths else None
-        figures, pooled = "", False
+        details, pooled, spark, fault = {}, False, Markup(), ""
         try:
             if region:
-                figures = macros.figures(row, section.details(region, paths, self._truth(region)))
-            if region and paths and len(self._fit) > 1 and not row.get("is_group"):
-                self._pool.add(region, paths)
-                pooled = True
+                details = section.details(region, row, paths, self._situation, self._truth(region))
+            if region and paths:
+                curve = paths.estimates.variables[f"daily_{paths.subject.main}"].values
+                spark = svg.sparkline(curve[-_SPARK_DAYS:, 2])
+                if len(self._fit) > 1 and not brief.is_whole(row):
+                    self._pool.add(region, paths)
+                    pooled = True
         except Exception as error:
-            notes = [*notes, f"Left out of some figures. {type(error).__name__}: {error}"]
-        packed = ""
+            fault = f"Left out of some figures. {type(error).__name__}: {error}"
+        about = {"notes": notes, "fault": fault, "fitted": bool(paths)}
+        content, packed = macros.content(row, details | about), ""
         if self._packed:
-            compressed = zlib.compress(figures.encode(errors="backslashreplace"))
-            figures, packed = "", base64.b64encode(compressed).decode()
-        shared = f"region-{self._numbers[row['region']]}", row, today
-        return Entry(
-            macros.line(*shared),
-            macros.section(*shared, notes, figures, packed, self._fit.simulated),
-            pooled,
-        )
+            compressed = zlib.compress(content.encode(errors="backslashreplace"))
+            content, packed = "", base64.b64encode(compressed).decode()
+        html = macros.section(row, content, packed, self._fit.simulated)
+        return Entry(html, spark, pooled, _used(paths))
 
     def _truth(self, region: RegionFit) -> pd.Series | None:
         """Only the demo's is known."""
@@ -92,31 +100,35 @@ class Page(AbstractContextManager):
         self._sections.write(entry.section)
         self._entries.append(entry._replace(section=Markup()))
 
-    def write(self, path: Path, summary: pd.DataFrame, effects: pd.DataFrame) -> None:
-        """`summary` has a row for each entry."""
-        pooled, fit = sum(entry.in_cross_section for entry in self._entries), self._fit
-        regions = summary[summary["is_group"].ne(True)] if "is_group" in summary else summary
-        signals = [name for names in summary["signals"].unique() for name in names.split(";")]
-        fitted, drifts = fit.model.signals, dict[float, list[str]]()
-        for name, signal in fitted.items():
-            drifts.setdefault(float(signal.drift.size) if signal.drift else 0.0, []).append(name)
+    def write(self, path: Path, rows: list[dict[str, Any]], effects: pd.DataFrame) -> None:
+        """There is a row for each entry."""
+        fit, situation, model = self._fit, self._situation, self._assumptions.model
+        pooled = sum(entry.in_cross_section for entry in self._entries)
+        rows = [row | {"spark": x.sparkline} for row, x in zip(rows, self._entries, strict=True)]
+        regions = [row for row in rows if not brief.is_whole(row)] or rows
+        main, warned = main_of(rows), defaultdict(list)
+        for row in rows:
+            for one in row["cautions"]:
+                warned[one.code].append(row)
+        previous, shapes = situation.previous, situation.shapes
+        by_name = {row["region"]: row for row in rows}
         page = templates.get_template("page.html").generate(
-            fit=self._fit,
-            source=self._fit.source,
+            fit=fit,
+            situation=situation,
             assumptions=self._assumptions,
-            matched=MATCHED * is_matched(self._assumptions.model, fit.settings.generation_interval),
-            generation_time=generation_time(self._assumptions.model),
-            signals=list(dict.fromkeys(filter(None, signals))) or ["counts"],
-            fitted=fitted,
-            drifts=drifts,
-            counted=summary["deaths"].notna().any(),
-            lines=[self._entries[index].line for index in _overview_order(summary)],
-            regions=len(regions),
-            groups=len(summary) - len(regions),
-            statuses=Counter(regions["status"]),
-            trends=Counter(regions["trend"].fillna("not estimated")),
-            last=summary["end"].max() if summary["end"].notna().any() else None,
-            advice=list(map(worded, pooling_advice(summary))),
+            used=frozenset().union(*(entry.used for entry in self._entries)),
+            matched=MATCHED * is_matched(model, fit.settings.generation_interval),
+            generation_time=generation_time(model),
+            signals=[*fit.model.signals],
+            main=main,
+            rows=_in_order(rows),
+            regions=regions,
+            trends=Counter(row.get("trend", TRENDS[-1]) for row in regions),
+            last=max(filter(None, (row.get("week_end") for row in rows)), default=None),
+            warned=sorted(warned.items(), key=lambda pair: not caution(pair[0]).serious),
+            differences=previous.differences(fit, rows, main["signal"]) if previous else [],
+            drawn=[*map(by_name.get, shapes.regions(situation.names))] if shapes else [],  # type: ignore[arg-type]
+            map_width=WIDTH,
             effects=[*effects[effects["region"].isna()].itertuples()],
             associations=ASSOCIATIONS,
             pooled=pooled,
@@ -137,10 +149,28 @@ class Page(AbstractContextManager):
             yield Markup(text)
 
 
-def _overview_order(summary: pd.DataFrame) -> Sequence[int]:
-    """Each group before its members."""
-    if "is_group" not in summary:
-        return range(len(summary))
-    is_group = summary["is_group"].eq(True).to_numpy(bool, na_value=False)
-    groups, _ = pd.factorize(summary["region"].where(is_group, summary["group"]).fillna(""))
-    return np.lexsort((~is_group, groups)).tolist()
+def main_of(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    unknown = {"signal": "counts", "what": "counts", "is_level": False}
+    return next((row for row in rows if "what" in row), unknown)
+
+
+def _used(paths: RegionPaths | None) -> frozenset[str | float]:
+    if paths is None:
+        return frozenset()
+    used: list[Any] = ["rt", *(part for one in paths.scenarios for part in one[:2])]
+    if variables.shares(paths.estimates):
+        used += ["compartments", *["deaths"] * paths.subject.has_deaths]
+    return frozenset(used)
+
+
+def _in_order(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Totals first, each group before its members, and then from growing to shrinking."""
+    groups = {row["region"]: index for index, row in enumerate(rows) if row.get("is_group")}
+
+    def place(row: dict[str, Any]) -> tuple[Any, ...]:
+        group = groups.get(row["region"], groups.get(row.get("group") or "", len(rows)))
+        apart = row["is_total"] and not row.get("is_group")
+        rank = TRENDS.index(row.get("trend", TRENDS[-1]))
+        return not apart, group, not row.get("is_group"), rank, row["label"].casefold()
+
+    return sorted(rows, key=place)

@@ -9,6 +9,7 @@ import xarray as xr
 from epijax.report import variables
 from epijax.report.layers import Axis, Band, Chart, Dots, Layer, Rule, extent
 from epijax.report.palette import GREY, INK, color
+from epijax.report.scenario_names import scenario_name, timing
 from epijax.report.variables import BALANCE, SHARE, balance, band, date_axis, value_axis
 from epijax.scenarios.one_region import RegionPaths
 from epijax.scenarios.subject import Subject
@@ -22,7 +23,9 @@ def scenarios(paths: RegionPaths, variable: str, delay: float = 0) -> Chart:
     bands, name = _branches(paths, variable, delay), variables.title(variable, paths.estimates)
     if delay:
         bands = [one if one.dashed else one._replace(quantiles=one.y[:, None]) for one in bands]
-    title = f"{name}, had β/γ moved {timing(delay)}" if delay else f"{name} under each scenario"
+    title = (
+        f"{name}, had everything come {timing(delay)}" if delay else f"{name} under each scenario"
+    )
     today = Rule(bands[0].x[-1], True, GREY, "Last report")
     return _over_time(title, variable, paths.subject, bands, today)
 
@@ -93,7 +96,8 @@ def _branches(paths: RegionPaths, variable: str, delay: float) -> list[Band]:
         if not index:
             bands.append(Band(x[: fork + 1], quantiles[: fork + 1], INK, timing(delay), True))
         if fork < len(x):
-            bands.append(Band(x[fork:], quantiles[fork:], color(index), dashed=True))
+            name = f"{scenario_name(one.label)}, {timing(delay)}"
+            bands.append(Band(x[fork:], quantiles[fork:], color(index), dashed=True, name=name))
     return bands
 
 
@@ -104,12 +108,3 @@ def _labelled(results: Sequence[xr.Dataset], variable: str) -> list[Band]:
         label += f", {timing(delay)}" if delay else ""
         bands.append(band(one, variable, color(index), label)._replace(dashed=bool(delay)))
     return bands
-
-
-def scenario_name(label: str) -> str:
-    """A scenario's label, saying what its numbers are if it starts with one."""
-    return f"β/γ = {label}" if label[:1].isdigit() else label
-
-
-def timing(delay: float) -> str:
-    return f"{abs(delay):g} day{'s' * (abs(delay) != 1)} {'later' if delay > 0 else 'earlier'}"

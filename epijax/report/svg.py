@@ -20,6 +20,7 @@ from epijax.report.layers import (
     extent,
     runs,
 )
+from epijax.report.readout import values_of
 from epijax.report.ticks import amount, ticks
 
 # Marks are placed on a grid of whole numbers, about two to a pixel.
@@ -41,18 +42,23 @@ def figure(chart: Chart) -> Markup:
     keys += [f"<li>{CUT}"] * chart.cut
     return Markup(
         f"<figure><figcaption><b>{escape(chart.title)}</b> {escape(y.label)}</figcaption>"
+        f'<div class="plot" data-values="{escape(values_of(chart))}">'
         f'<svg class="chart" role="img" aria-label="{escape(chart.title)}">{_frame(x, y)}'
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none">{marks}</svg>'
-        f'{limits}{beyond}</svg><ul class="legend">{"".join(keys)}</ul></figure>'
+        f'{limits}{beyond}</svg></div><ul class="legend">{"".join(keys)}</ul></figure>'
     )
 
 
 def sparkline(values: Float[np.ndarray, " day"]) -> Markup:
     """A small filled curve with no axes."""
     x, y = np.linspace(0, 200, len(values)), 50 - 48 * values / extent(0, values)[1]
-    outline = _simplified(np.column_stack([x, np.clip(np.nan_to_num(y, nan=50), 0, 50)]))
-    path = _path(np.vstack([[0, 50], outline, [200, 50]]))
+    curve = np.column_stack([x, np.clip(np.nan_to_num(y, nan=50), 0, 50)])
+    path = outline(np.vstack([[0, 50], curve, [200, 50]]))
     return Markup(f'<svg viewBox="0 0 200 50" preserveAspectRatio="none"><path d="{path}"/></svg>')
+
+
+def outline(points: Points) -> str:
+    return _path(_simplified(points))
 
 
 def _frame(x: Axis, y: Axis) -> str:
@@ -84,10 +90,13 @@ def _marks(layer: Layer, x: Axis, y: Axis) -> Iterator[str]:
         case Band(across, quantiles):
             lines = [place(across, column) for column in quantiles.T]
             for index in range(len(lines) // 2):
-                yield mark("area", _between(lines[index], lines[-1 - index]))
+                low, high = lines[index], lines[-1 - index]
+                # A single week has no width for its band to fill.
+                wide = [[-8, 0], [8, 0]] if len(low) == 1 else 0
+                yield mark("area", _between(low + wide, high + wide))
             median = lines[len(lines) // 2]
-            pieces = (_simplified(median[start:end]) for start, end in runs(_known(median)))
-            yield mark(_kind(layer), "".join(map(_path, pieces)))
+            pieces = (outline(median[start:end]) for start, end in runs(_known(median)))
+            yield mark(_kind(layer), "".join(pieces))
         case Area(across, low, high):
             yield mark("area", _between(place(across, low), place(across, high)))
         case Dots(across, up, limit=False):
@@ -144,7 +153,7 @@ def _known(points: Points) -> np.ndarray:
 
 def _between(low: Points, high: Points) -> str:
     return "".join(
-        _path(_simplified(np.vstack([low[start:end], high[start:end][::-1]]))) + "z"
+        outline(np.vstack([low[start:end], high[start:end][::-1]])) + "z"
         for start, end in runs(_known(low) & _known(high))
     )
 

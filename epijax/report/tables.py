@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ SUMMARY_COLUMNS = (
     *("rt", "rt_low", "rt_high", "rhat", "ess", "divergences", "note"),
     *("signals", "rt_date", "growing", "trend", "doubling_days", "warnings"),
 )
+_WEEKLY = {
+    "label": object,
+    **dict.fromkeys(("total", "last_week", "per_100k", "weekly_change"), float),
+    **{"level": object, "previous_rt": float, "previous_trend": object},
+}
 _DIGITS = 6
 
 
@@ -29,8 +35,8 @@ def line(fields: Iterable[Any]) -> bytes:
 
 
 def _columns(rows: list[dict[str, Any]]) -> tuple[str, ...]:
-    further = (name for name in (*POOLED, *ENDING) if any(name in row for row in rows))
-    return (*SUMMARY_COLUMNS, *further)
+    pooled, ending = (names * any(names[0] in row for row in rows) for names in (POOLED, ENDING))
+    return (*SUMMARY_COLUMNS, *pooled, *_WEEKLY, *ending)
 
 
 def summary_text(rows: list[dict[str, Any]]) -> bytes:
@@ -43,7 +49,14 @@ def text_of(rows: Iterable[Iterable[Any]]) -> bytes:
 
 
 def summary_frame(rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=_columns(rows)).astype(SUMMARY_TYPES)
+    return pd.DataFrame(rows, columns=_columns(rows)).astype(SUMMARY_TYPES | _WEEKLY)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    safe = table.copy()
+    for column in table.select_dtypes(exclude=["number", "datetime", "bool"]):
+        safe[column] = table[column].map(lambda x: spreadsheet_safe(x) if isinstance(x, str) else x)
+    safe.to_csv(path, index=False, float_format="%.8g", lineterminator="\n")
 
 
 def rounded(values: Any) -> np.ndarray:

@@ -1,21 +1,20 @@
-"""The page's templates, and how they spell numbers, dates and statuses."""
+"""The page's templates, and how they spell numbers, dates and trends."""
 
 import math
+from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import jinja2
 
 from epijax import __version__
+from epijax.data.kinds import Kind
 from epijax.data.text import plural
-from epijax.report.scenario_charts import scenario_name, timing
+from epijax.report.scenario_names import scenario_name, timing
 from epijax.report.ticks import amount, spelled
 
-STATUSES = {
-    "ok": "ok",
-    "unconverged": "unconverged",
-    "too_few_deaths": "too few {signal}",
-    "failed": "failed",
-}
+#: In the order of their meaning.
+TRENDS = ("growing", "likely growing", "unclear", "likely shrinking", "shrinking", "not estimated")
 _MISSING = "–"
 _SLOWEST_DAYS = 99
 _PARAMETERS = {
@@ -30,7 +29,7 @@ _PARAMETERS = {
 
 
 def known(value: Any) -> bool:
-    return isinstance(value, int | float) and math.isfinite(value)
+    return isinstance(value, Real) and math.isfinite(value)
 
 
 def number(value: Any, decimals: int = 0) -> str:
@@ -39,8 +38,22 @@ def number(value: Any, decimals: int = 0) -> str:
 
 def about(value: float) -> str:
     """Three significant digits: a scenario's counts are not known to the last one."""
-    rounded = float(f"{value:.3g}")
-    return amount(rounded) if 0 < abs(value) < 1 else number(rounded, int(abs(value) < 10))
+    return amount(float(f"{value:.3g}")) if known(value) else _MISSING
+
+
+def count(value: Any) -> str:
+    """A reported value, in any unit."""
+    return amount(value) if known(value) else _MISSING
+
+
+def change(share: Any) -> str:
+    return f"{share:+z,.0%}".replace("-", "−").replace("+0%", "0%") if known(share) else _MISSING
+
+
+def moved(share: float) -> str:
+    """It goes before "the week before"."""
+    size = f"{abs(share):,.0%}"
+    return "about the same as" if size == "0%" else f"{'up' if share > 0 else 'down'} {size} on"
 
 
 def chance(share: float) -> str:
@@ -56,23 +69,35 @@ def in_words(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    many = len(names) > most + 1
+    return in_words([*names[:most], f"{len(names) - most:,} more"] if many else [*names] or [""])
+
+
+def signal_words(signal: str, kind: Kind) -> str:
+    """As "admissions", or "share of visits"."""
+    names = {"percent": "percentage", "stock": "number", "rate": f"rate per {kind.per or 0:,.12g}"}
+    name = names.get(kind.name, kind.name)
+    return f"{name} of {signal}" if kind.is_level and name not in signal.lower() else signal
+
+
+def disease_words(disease: str | None) -> str:
+    return disease.upper() if disease in ("covid-19", "rsv") else (disease or "").capitalize()
+
+
 def main_signal(signals: str) -> str:
     """From the summary's field."""
     return signals.partition(";")[0] or "counts"
 
 
-def status_words(status: str, signal: str) -> str:
-    return STATUSES[status].format(signal=signal)
-
-
 def trend_class(trend: str) -> str:
-    """Growing, shrinking or unclear, which each have a colour."""
-    return next((word for word in ("growing", "shrinking") if word in trend), "unclear")
+    """Each has a colour and a mark."""
+    return trend.replace(" ", "-")
 
 
 def pace(row: dict[str, Any]) -> str:
     """How fast, where the growth rate agrees with the trend and is more than a crawl."""
-    days, growing = row["doubling_days"], trend_class(row["trend"]) == "growing"
+    days, growing = row["doubling_days"], "growing" in row["trend"]
     if not 0 < (days if growing else -days) < _SLOWEST_DAYS:
         return ""
     return f", {'doubling' if growing else 'halving'} in about {abs(days):.2g} days"
@@ -91,10 +116,10 @@ templates = jinja2.Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-templates.globals |= {"version": __version__, "STATUSES": STATUSES, "parameter": parameter}
+templates.globals |= {"version": __version__, "TRENDS": TRENDS, "parameter": parameter}
 _FILTERS = (
-    *(number, amount, about, chance, percent, spelled, plural, in_words),
-    *(main_signal, status_words, trend_class, pace, scenario_name, timing),
+    *(number, amount, about, count, change, chance, percent, spelled, plural, in_words),
+    *(disease_words, trend_class, pace, scenario_name, timing),
 )
 templates.filters |= {function.__name__: function for function in _FILTERS}
-templates.tests["known"] = known
+templates.tests |= {"known": known, "has_level": lambda name: "infections a case" in name}

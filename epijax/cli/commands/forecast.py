@@ -51,6 +51,7 @@ def command(
     from epijax.progress import progress_bar
     from epijax.report.folders import forecasts as files
     from epijax.report.folders.result_folder import ResultFolder
+    from epijax.report.folders.single_table import write_table
 
     asked, origin = [], last_saturday(last_day(counts.values()))
     if hub is None:
@@ -92,7 +93,7 @@ def command(
     if asked:
         files.write_submission(rows, out)
     else:
-        files.write_forecast(table, out)
+        write_table(table, out)
     for shown in summaries:
         print_table(shown)
     typer.echo(f"\nMedians and 95% bands. Wrote {out}{' (simulated data)' * counts.simulated}.")

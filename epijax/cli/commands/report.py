@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epijax.cli import model_options
+from epijax.cli import config, model_options, report_options
 from epijax.cli.fit_options import Workers
 from epijax.cli.terminal import write_and_summarise
 
@@ -20,6 +20,7 @@ Out = Annotated[
 
 @model_options.with_rates
 def command(
+    context: typer.Context,
     run: Run,
     out: Out = None,
     model: model_options.Model = None,  # type: ignore[assignment]
@@ -31,14 +32,18 @@ def command(
     workers: Workers = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write only the tables.")] = False,
     table_format: model_options.Format = None,  # type: ignore[assignment]
+    history: report_options.History = None,
+    previous: report_options.Previous = None,
+    map: report_options.Map = None,
 ) -> None:
     """Rebuild a saved run's tables and report, without refitting.
 
     An option that is left out keeps the value that the run had.
     """
     from epijax.report.assumptions import restore
+    from epijax.report.situation.ahead import stored
     from epijax.results import load
-    from epijax.results.store.folder import read_manifest
+    from epijax.results.store.folder import ADDED, read_manifest
 
     saved = read_manifest(run) or {}
     fit = load(run)
@@ -59,7 +64,28 @@ def command(
         "horizon": horizon,
     }
     paths["format"] = model_options.parse_format(table_format or saved.get("table_format", "csv"))
+    paths |= {kind: stored(run, kind) for kind in ADDED if kind in saved.get("added", ())}
+    settings, given = config.settings_in(run, context), config.given(context)
+    for name in ("history", "previous", "map"):
+        paths[name] = given.get(name) or _still_there(settings.get(name), name)
     write_and_summarise(fit, out or run, report=not no_report, workers=workers, **paths)
+    if settings:
+        settings.pop("no-report", None)
+        # A rate that the new model lacks has been dropped.
+        lost = {name for name in rates if name != "waning_in_past" and name not in choice.given}
+        kept = {key: x for key, x in settings.items() if key.replace("-", "_") not in lost}
+        config.write_settings(kept | given, out or run, context)
+
+
+def _still_there(recorded: str | list[str] | None, name: str) -> Any:
+    """What the run was given, unless it has been moved."""
+    for path in [recorded] if isinstance(recorded, str) else recorded or ():
+        if not Path(path).exists():
+            typer.echo(
+                f"{path} is gone, so the report goes without it. --{name} names another.", err=True
+            )
+            return None
+    return recorded
 
 
 def _model(

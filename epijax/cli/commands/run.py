@@ -1,12 +1,14 @@
 """`epijax run`: the main job."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epijax.cli import fit_options, model_options
-from epijax.cli.input_options import with_counts
+from epijax.cli import config, fit_options, model_options, report_options
+from epijax.cli.input_options import with_reader
 
 if TYPE_CHECKING:
     from epijax.data import Counts
@@ -14,11 +16,12 @@ if TYPE_CHECKING:
 _DEMO_SIGNALS, _DEMO_DISEASE = ("deaths", "cases", "admissions"), "covid-19"
 
 
-@with_counts(demo_signals=_DEMO_SIGNALS)
+@with_reader(demo_signals=_DEMO_SIGNALS)
 @model_options.with_choice
 @fit_options.with_settings(fit_options.usual, fit_options.further)
 def command(
-    counts: "Counts",
+    context: typer.Context,
+    read: Callable[..., "Counts"],
     settings: dict[str, Any],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or a run to resume.")],
     model: model_options.Choice,
@@ -27,17 +30,38 @@ def command(
     horizon: model_options.Horizon = 120,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
     table_format: model_options.Format = "csv",
+    weeks: report_options.Weeks = None,
+    history: report_options.History = None,
+    previous: report_options.Previous = None,
+    map: report_options.Map = None,
 ) -> None:
     """Fit each region of FILE; write Rt, scenarios and a report. Without FILE, a simulated demo."""
+    from epijax.checks import check_whole
     from epijax.cli.terminal import progress_bar, write_and_summarise
     from epijax.data.region import last_reported
     from epijax.fitting import fit
+    from epijax.forecasts.archives import archives_of, ended_by
+    from epijax.forecasts.weeks import MOST_WEEKS
+    from epijax.report.situation import ahead
+    from epijax.report.situation.changes import Previous
+    from epijax.report.situation.maps import Shapes
     from epijax.results.store.folder import claim
     from epijax.scenarios.feasible import require_dated
 
     # Parsed before the fit, so that a typing error costs no time.
     scenarios, delays = model_options.parse_scenarios(scenario), model_options.parse_delays(delay)
     table_format = model_options.parse_format(table_format)
+    shapes, archives = map and Shapes.of(map), archives_of(history)
+    paths: dict[str, Any] = {"map": shapes, "history": archives}
+    paths["previous"] = previous and Previous.of(previous, out)
+    counts = read(named=shapes and partial(report_options.with_names, shapes=shapes))
+    if weeks is not None:
+        check_whole("--weeks", weeks, 1, MOST_WEEKS)
+        ahead.check_free(out, "forecast")
+        if (last := last_reported(counts.values())) is not None:
+            ended_by(archives, last)
+    if late := ahead.are_late(counts, settings["reporting_delay"]):
+        ahead.check_free(out, "nowcast")
     ends = (last_reported([one]) for one in counts.values())
     require_dated(scenarios, (end for end in ends if end is not None), horizon)
     # The papers' preset is for deaths alone.
@@ -46,7 +70,15 @@ def command(
     with claim(out):
         with progress_bar("Fitting") as progress:
             fitted = fit(counts, out=out, progress=progress, **settings)
-        paths: dict[str, Any] = {
+        config.write_settings(config.given(context), out, context)
+        if late:
+            paths["nowcast"] = ahead.nowcast_of(counts, fitted.settings)
+        if weeks is not None:
+            main, rates = next(iter(counts.values())), model.model.parameters
+            given = {name: rates[name] for name in model.given}
+            scale = report_options.scale_of(main.signal, main.kind.is_level, given)
+            paths["forecast"] = ahead.forecast_of(fitted, weeks, archives, **scale)
+        paths |= {
             "model": model.of(fitted),
             "scenarios": scenarios,
             "delays": delays,

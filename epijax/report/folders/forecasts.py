@@ -1,6 +1,5 @@
 """What `epijax forecast` and `epijax backtest` write."""
 
-import os
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from epijax.data import Counts
-from epijax.errors import InputError
 from epijax.forecasts.backtests import Backtest
 from epijax.forecasts.hubs.plan import Plan
 from epijax.forecasts.hubs.rules import columns_of
@@ -17,54 +15,23 @@ from epijax.forecasts.peaks import PEAKS, WEEK
 from epijax.forecasts.quantile_table import BEDS, COLUMNS, signal_of
 from epijax.forecasts.revisions import LATER_DAYS, Revisions
 from epijax.report.figures import forecast as figures
-from epijax.report.folders.result_folder import ResultFolder, write_csv
+from epijax.report.folders.result_folder import ResultFolder
+from epijax.report.folders.single_table import check_table_path, is_parquet
 from epijax.results.store.atomic import atomic
 
 _MOST_FIGURES = 60
 _SHOWN = {0.5: "median", 0.025: "low", 0.975: "high"}
-_DATES = ("reference_date", "target_end_date")
 
 
 def check_target(path: Path, plan: Plan | None = None) -> None:
-    """Refuse, before any work, a path that cannot be written or holds anything but a forecast."""
-    if path.is_dir() and plan is None:
-        raise InputError(f"{path} is a folder. Give --out a file's name, such as forecast.csv.")
-    parent = next(folder for folder in path.absolute().parents if folder.exists())
-    if not (parent.is_dir() and os.access(parent, os.W_OK)):
-        raise InputError(f"Cannot write in {parent}. Choose another --out.")
-    if path.exists() and not (path.is_file() and _replaceable(path, plan)):
-        raise InputError(f"{path} exists and is not a forecast. Choose another --out.")
-
-
-def _replaceable(path: Path, plan: Plan | None) -> bool:
-    if not path.stat().st_size:
-        return True
-    try:
-        table = pd.read_parquet(path) if _is_parquet(path) else pd.read_csv(path, nrows=0)
-    except (ValueError, OSError):
-        return False
-    return set(table) == set(columns_of(plan.round) if plan else COLUMNS)
-
-
-def _is_parquet(path: Path) -> bool:
-    return path.suffix.lower() == ".parquet"
-
-
-def write_forecast(table: pd.DataFrame, path: Path) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with atomic(path) as draft:
-        if _is_parquet(path):
-            days = {column: table[column].dt.date for column in _DATES}
-            table.assign(**days).to_parquet(draft, index=False)
-        else:
-            write_csv(table, draft)
+    check_table_path(path, "forecast", columns_of(plan.round) if plan else COLUMNS)
 
 
 def write_submission(rows: pa.Table, path: Path) -> None:
     """Every text in it is the hub's own, and must stay as the hub wrote it."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path) as draft:
-        if _is_parquet(path):
+        if is_parquet(path):
             parquet.write_table(rows, draft)
         else:
             table = rows.to_pandas(integer_object_nulls=True)

@@ -12,9 +12,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from epijax.data import file_stem, spreadsheet_safe
+from epijax.data import file_stem
 from epijax.errors import InputError
 from epijax.report.figures.style import save
+from epijax.report.tables import write_csv
 from epijax.results.store.atomic import atomic, contents
 from epijax.scenarios.many_draws.bands import column_name
 
@@ -126,13 +127,6 @@ def quantile_table(bands: xr.Dataset) -> pd.DataFrame:
     values = bands.reset_coords(drop=True).to_dataarray("variable")
     table = values.transpose(..., "variable", "quantile").to_series().unstack(sort=False)
     return table.rename(columns=column_name).dropna(how="all").reset_index()
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    safe = table.copy()
-    for column in table.select_dtypes(exclude=["number", "datetime", "bool"]):
-        safe[column] = table[column].map(lambda x: spreadsheet_safe(x) if isinstance(x, str) else x)
-    safe.to_csv(path, index=False, float_format="%.8g", lineterminator="\n")
 
 
 def cell(value: Any) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from epijax.errors import InputError
-from epijax.report.folders.result_folder import write_csv
+from epijax.report.tables import write_csv
 from epijax.results.store.atomic import atomic
 
 
@@ -25,7 +25,7 @@ def check_table_path(path: Path, kind: str, columns: Collection[str]) -> None:
 def write_table(table: pd.DataFrame, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic(path) as draft:
-        if _is_parquet(path):
+        if is_parquet(path):
             days = {name: table[name].dt.date for name in table.select_dtypes("datetime")}
             table.assign(**days).to_parquet(draft, index=False)
         else:
@@ -36,11 +36,11 @@ def _replaceable(path: Path, columns: Collection[str]) -> bool:
     if not path.stat().st_size:
         return True
     try:
-        table = pd.read_parquet(path) if _is_parquet(path) else pd.read_csv(path, nrows=0)
+        table = pd.read_parquet(path) if is_parquet(path) else pd.read_csv(path, nrows=0)
     except (ValueError, OSError):
         return False
     return set(table) == set(columns)
 
 
-def _is_parquet(path: Path) -> bool:
+def is_parquet(path: Path) -> bool:
     return path.suffix.lower() == ".parquet"

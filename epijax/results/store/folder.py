@@ -27,6 +27,8 @@ _LOCK = ".epijax.lock"
 _UNFITTED = "unfitted.jsonl"
 _LONG = [f"{name}.{kind}" for name in ("estimates", "scenarios") for kind in ("csv", "parquet")]
 EFFECT_FILES = ("effects.csv", "effects.png")
+#: Tables that a run may have. One that its run.json does not list is the user's own.
+ADDED = ("forecast", "nowcast")
 _DERIVED = ("summary.csv", "outcomes.csv", *EFFECT_FILES, *_LONG, "report.html", _UNFITTED)
 _PACKAGES = ("epijax", "jax", "numpyro", "diffrax", "equinox", "optax", "numpy", "scipy", "pandas")
 
@@ -167,7 +169,8 @@ class Store(Mapping[str, RegionFit]):
             if earlier.reusable(name)
         }
         _write_manifest(aside, old)
-        for path in (*(self.folder / name for name in _DERIVED), *map(self._path, stale)):
+        derived = *_DERIVED, *(f"{name}.csv" for name in ADDED if name in old.get("added", ()))
+        for path in (*(self.folder / name for name in derived), *map(self._path, stale)):
             if path.exists():
                 path.replace(aside / path.relative_to(self.folder))
         for name, path in returning.items():

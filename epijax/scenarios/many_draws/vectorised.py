@@ -94,7 +94,7 @@ def draw_paths(
     def replay_all(delay: Array) -> tuple[Solved, Stretch]:
         def one(epidemic: Epidemic, inverted: Inverted) -> tuple[Solved, Stretch]:
             stretch = epidemic.earlier(inverted, timing._replace(delay=delay))
-            return solved(stretch, inverted.path.ok), stretch
+            return solved(epidemic.from_reports(stretch, inverted), inverted.path.ok), stretch
 
         return draws.map(one, inverted)
 
@@ -118,6 +118,7 @@ def draw_paths(
             def one(epidemic: Epidemic, inverted: Inverted, before: Stretch) -> Solved:
                 ahead = epidemic.anchored(scenario, inverted, timing)
                 stretch = epidemic.later(before, inverted.scale, ahead, days_ahead, delayed)
+                before, stretch = (epidemic.from_reports(x, inverted) for x in (before, stretch))
                 # With no scale the compartments are a stand-in, on which a lever does not rest.
                 result = solved(
                     stretch, before.ok & admissible(before.end) | (not draws.ledger.scaled)

@@ -5,6 +5,7 @@ import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 
 from epijax.compartments import CompartmentModel
+from epijax.observations.delays.level import completed
 from epijax.results import RegionFit
 from epijax.scenarios.subject import Subject, missing_inputs
 
@@ -28,6 +29,10 @@ class Ledger(eqx.Module):
     first_date: Float[ArrayLike, ""] = 0.0
     #: False where the population is a stand-in, as nothing says how many were infected.
     scaled: bool = eqx.field(static=True, default=True)
+    #: By signal that has a total: the day of its last report, and the total then, once complete.
+    totals: dict[str, tuple[Int[ArrayLike, ""], Float[ArrayLike, ""]]] = eqx.field(
+        default_factory=dict
+    )
 
     @property
     def padded_days(self) -> int:
@@ -53,7 +58,17 @@ def ledger_of(region: RegionFit, model: CompartmentModel, days: int) -> Ledger:
         {name: np.cumsum(np.pad(x, (0, days - len(x)))) for name, x in aside.items()},
         np.asarray(first_date_of(region)),
         not missing,
+        {name: _total(region, name) for name in subject.signals if not subject.kind(name).is_level},
     )
+
+
+def _total(region: RegionFit, signal: str) -> tuple[np.ndarray, np.ndarray]:
+    counts = region.counts.signals[signal]
+    day = min(
+        (counts.last[-1] - region._draws.observations.start).astype(int), len(region.dates) - 1
+    )
+    to_come = max((completed(counts)[0] - counts.count).sum(), 0)
+    return np.asarray(day), np.asarray(counts.total + to_come, dtype=float)
 
 
 def first_date_of(region: RegionFit) -> float:

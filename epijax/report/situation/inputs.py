@@ -1,0 +1,84 @@
+"""All that a report is given beside its fit, and what that makes of one region."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from epijax.data import Counts, RegionCounts
+from epijax.data.tables.places import ONLY_REGION
+from epijax.forecasts.archives import Archive, archives_of
+from epijax.report.situation.ahead import Ahead, check_free, stored
+from epijax.report.situation.cautions import plain
+from epijax.report.situation.changes import Previous
+from epijax.report.situation.intensity import Seasons, seasons_of
+from epijax.report.situation.maps import Shapes
+from epijax.report.situation.this_week import this_week, weekly_series
+from epijax.results import Fit
+from epijax.results.store.folder import ADDED, read_manifest
+
+
+def names_in(source: Counts | Fit) -> dict[str, list[str]]:
+    """By region, all that it goes by."""
+    others = source.labels, source.codes
+    return {name: [name, *(x[name] for x in others if name in x)] for name in source}
+
+
+@dataclass(frozen=True)
+class Situation:
+    names: Mapping[str, Sequence[str]]
+    labels: Mapping[str, str]
+    totals: frozenset[str]
+    #: The forecast and the nowcast, where there is one.
+    ahead: Mapping[str, Ahead]
+    history: Sequence[Archive]
+    previous: Previous | None
+    shapes: Shapes | None
+
+    @classmethod
+    def of(
+        cls,
+        fit: Fit,
+        folder: Path,
+        *,
+        history: Any = None,
+        previous: Any = None,
+        map: Any = None,
+        **tables: Any,
+    ) -> "Situation":
+        """A table that is not given is the one that this fit has in the `folder`, if any."""
+        names, shapes = names_in(fit), None if map is None else Shapes.of(map)
+        labels = {**fit.labels, **(shapes.labels(names) if shapes else {})}
+        names = {name: [*called, labels.get(name, name)] for name, called in names.items()}
+        manifest, ahead = read_manifest(folder) or {}, {}
+        same = (manifest.get("input_digest"), manifest.get("settings"))
+        for kind in ADDED:
+            if (table := tables.get(kind)) is not None:
+                check_free(folder, kind)
+            elif kind in manifest.get("added", ()) and same == (fit.digest, fit.settings.record()):
+                table = stored(folder, kind)
+            if table is not None:
+                ahead[kind] = Ahead.of(table, kind, names)
+        earlier = None if previous is None else Previous.of(previous, folder)
+        totals = frozenset(fit.totals)
+        return cls(names, labels, totals, ahead, archives_of(history), earlier, shapes)
+
+    def columns(self, name: str, counts: RegionCounts | None = None) -> dict[str, Any]:
+        """The summary's further columns, and under other keys what else the page says."""
+        found = {"label": self.labels.get(name, name), "is_total": name in self.totals}
+        if counts is None:
+            return found
+        found |= this_week(counts, weekly_series(counts))
+        if seasons := self.seasons(counts):
+            found |= {"level": seasons.level(found["last_week"]), "seasons": len(seasons.earlier)}
+            found |= {"seasons_from": seasons.source, "comparable": seasons.comparable}
+        if self.previous and (then := self.previous.name_of(*self.names[name])) is not None:
+            found |= self.previous.compared(then, counts)
+        for kind, one in self.ahead.items():
+            found |= {kind: one.fans.get(name), f"{kind}_note": plain(one.notes.get(name, ""))}
+            found |= {"beds": one.beds[name]} if name in one.beds else {}
+        return found
+
+    def seasons(self, counts: RegionCounts) -> Seasons | None:
+        names = [*self.names[counts.name], *[ONLY_REGION] * (len(self.names) == 1)]
+        return seasons_of(counts, weekly_series(counts), self.history, names)
