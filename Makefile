@@ -10,7 +10,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-slow test-all test-long lint docs notebooks
 
 demo: $(VENV)/.installed
-	$(BIN)/epijax run --out demo
+	$(BIN)/epijax run --config examples/weekly.toml --end 2020-07-19 --no-report --out demo-last-week
+	$(BIN)/epijax run --config examples/weekly.toml --previous demo-last-week --out demo
 
 test: $(VENV)/.installed-test
 	$(PYTEST) -m "not slow and not long" $(TESTS)

@@ -94,6 +94,7 @@ def _basis(fit: "Fit", model: "CompartmentModel") -> str:
         basis = f"the generation interval ({interval.describe()}{since})"
     has_rates = is_matched(model, interval) and not fit.settings.outbreak
     matched = f" The rates of {model.name} match its mean." * has_rates
+    date = "the cases" if fit.settings.outbreak else date
     return f"Rt is by date of {date}, and rests on {basis}.{matched}"
 
 

@@ -52,7 +52,7 @@ def ended_by(archives: Sequence[Archive], origin: np.datetime64) -> tuple[list[A
     kept, notes = [], []
     for archive in archives:
         if archive.revised:
-            archive = _by_week(archive.name, (one.as_of(origin) for one in archive.revised))
+            archive = by_week(archive.name, (one.as_of(origin) for one in archive.revised))
         name, weekly, end, *_ = archive
         later = max(-int((origin - end) // (7 * DAY)), 0)
         weekly = weekly[:, : max(weekly.shape[1] - later, 0)]
@@ -76,7 +76,7 @@ def _archive(source: Any) -> Archive:
             raise InputError(f"In the history in {name}, {place}: {fault}")
     revised = tuple(counts.values()) if any(one.versions for one in counts.values()) else ()
     archive, others = (
-        _by_week(name, counts.values()),
+        by_week(name, counts.values()),
         [*counts.labels.items(), *counts.codes.items()],
     )
     rows = archive.places
@@ -84,7 +84,7 @@ def _archive(source: Any) -> Archive:
     return archive._replace(revised=revised, places={**places, **rows})
 
 
-def _by_week(name: str, given: Iterable[RegionCounts]) -> Archive:
+def by_week(name: str, given: Iterable[RegionCounts]) -> Archive:
     short = (one._take(days_of(one) <= LONGEST_REPORT) for one in given)
     if not (places := [_over_its_denominator(one) for one in short if len(one.last)]):
         return Archive(name, np.zeros((1, 0)), np.datetime64(0, "D"))

@@ -43,6 +43,8 @@ class Request(NamedTuple):
     season: bool | tuple[np.datetime64, np.datetime64] = False
     #: The option that gives the share of infections that are counted, and its value.
     scale: tuple[str, float] | None = None
+    #: Of a fit's regions, counts that go further back than those fitted.
+    longer: Mapping[str, RegionCounts] = {}
 
     @property
     def ensemble_weeks(self) -> int:
@@ -105,7 +107,8 @@ def from_fit(
 ) -> Outlooks:
     names = [regions] if isinstance(regions, str) else fit if regions is None else regions
     chosen = (fit[name] for name in dict.fromkeys(fit[name].name for name in names))
-    histories = _histories({name: region.counts for name, region in fit.items()}, fit.settings)
+    counts = {name: request.longer.get(name) or fit[name].counts for name in fit}
+    histories = _histories(counts, fit.settings)
     learned = _learned(histories, origin, request, fit.settings)
     return _outlooks(chosen, histories, learned, origin, request, fit.settings)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from epijax.report.scenario_names import scenario_name, timing
 from epijax.report.ticks import spelled
@@ -39,31 +40,35 @@ def scenario_table(paths: RegionPaths, weekly: bool) -> ScenarioTable | None:
     headings = {name: text for name, text in headings.items() if name in first}
 
     def words(name: str, value: float) -> str:
-        if not known(value):
-            return number(value)
-        if name == "peak_day":
+        if name == "peak_day" and known(value):
             return spelled(today + pd.Timedelta(days=round(value)))
-        if name == "averted":
-            return (
-                f"{about(abs(value))} {'fewer' if value > 0 else 'more'}" if value else "the same"
-            )
         # Rounding must not take a total below what has been reported.
-        return (
-            number(value)
-            if name == "total"
-            else about(value * (7 if weekly and name == "peak" else 1))
-        )
+        return number(value) if name == "total" else about(value * 7 ** (weekly and name == "peak"))
+
+    def cell(name: str, bands: np.ndarray) -> tuple[str, str]:
+        if name == "averted":
+            return _against(*bands[::2].tolist())
+        low, median, high = (words(name, value) for value in bands[::2].tolist())
+        return median, f"{low} to {high}" * (low != high)
 
     rows = []
-    for one in shown:
-        cells = []
-        for name in headings:
-            low, median, high = (words(name, float(x)) for x in paths.outcomes[one[:2]][name][::2])
-            cells.append((median, f"{low} to {high}" * (low != high)))
-        acting = f", had everything come {timing(one.delay)}" if one.delay else ""
-        rows.append((scenario_name(one.label) + acting, cells))
+    for label, delay, _ in shown:
+        acting = f", had everything come {timing(delay)}" if delay else ""
+        cells = [cell(name, paths.outcomes[label, delay][name]) for name in headings]
+        rows.append((scenario_name(label) + acting, cells))
     end = shown[0].paths.indexes["date"][-1]
     return ScenarioTable(end, [*headings.values()], rows, [*dict.fromkeys(_surprises(paths, end))])
+
+
+def _against(*averted: float) -> tuple[str, str]:
+    """From the low end, the median and the high end of what is averted."""
+    low, median, high = np.rint(averted)
+    if not (np.isfinite(median) and (low or high)):
+        return "the same" if median == 0 else number(median), ""
+    near, far = map(about, sorted([abs(low), abs(high)]))
+    mixed = f"{about(high)} fewer to {about(-low)} more"
+    side = "fewer" if median > 0 else "more"
+    return f"{about(abs(median))} {side}", mixed if low * high < 0 else f"{near} to {far}"
 
 
 def _surprises(paths: RegionPaths, end: pd.Timestamp) -> Iterator[str]:
@@ -74,25 +79,26 @@ def _surprises(paths: RegionPaths, end: pd.Timestamp) -> Iterator[str]:
         if (total := totals.get((label, delay))) is None:
             continue
         name, averted = scenario_name(label), paths.outcomes[label, delay]["averted"][2]
-        if delay * (total - totals[label, 0]) < 0:
+        lever = label.startswith(("cut ", "vaccinate "))
+        if np.sign(delay) * (totals[label, 0] - total) >= 1:
             yield (
                 f"Why does acting {timing(delay)} give {'fewer' if delay > 0 else 'more'} {signal} "
                 f"under “{name}”? Everything moves, and so does the scenario's own spread. The "
                 f"later that comes, the less of it falls before {spelled(end)}, and the more "
                 "people the first wave has made immune. It does not show that delay helps."
             )
-        elif not delay and label.startswith(("cut", "vaccinate")) and averted < 0:
+        elif not delay and lever and averted <= -1:
             yield (
                 f"Why are there more {signal} under “{name}”? It puts infections off, and leaves "
                 "more people to be infected in a later wave."
             )
-        elif not delay and immunity and _falls_at_once(path):
+        elif not (delay or lever) and immunity and _falls_at_once(path):
             yield (
                 f"Why is there no new wave under “{name}”? By the assumed rates, enough people "
                 "are immune that each case infects less than one other."
             )
 
 
-def _falls_at_once(path: object) -> bool:
-    rt, free = (np.asarray(path.variables[name].values[1:, 2]) for name in ("rt", "transmission"))  # type: ignore[attr-defined]
+def _falls_at_once(path: xr.Dataset) -> bool:
+    rt, free = (np.asarray(path.variables[name].values[1:, 2]) for name in ("rt", "transmission"))
     return bool(np.all(rt < 1) and np.all(free > 1))

@@ -42,6 +42,7 @@ def command(
     """
     from epijax.report.assumptions import restore
     from epijax.report.situation.ahead import stored
+    from epijax.report.situation.earlier import archives_in
     from epijax.results import load
     from epijax.results.store.folder import ADDED, read_manifest
 
@@ -65,9 +66,12 @@ def command(
     }
     paths["format"] = model_options.parse_format(table_format or saved.get("table_format", "csv"))
     paths |= {kind: stored(run, kind) for kind in ADDED if kind in saved.get("added", ())}
+    if out:
+        paths["history"] = archives_in(saved.get("earlier"))
     settings, given = config.settings_in(run, context), config.given(context)
     for name in ("history", "previous", "map"):
-        paths[name] = given.get(name) or _still_there(settings.get(name), name)
+        found = given.get(name) or _still_there(settings.get(name), name)
+        paths[name] = [*paths.get(name, ()), *(found or ())] if name == "history" else found
     write_and_summarise(fit, out or run, report=not no_report, workers=workers, **paths)
     if settings:
         settings.pop("no-report", None)

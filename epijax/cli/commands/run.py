@@ -1,7 +1,6 @@
 """`epijax run`: the main job."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -42,10 +41,10 @@ def command(
     from epijax.fitting import fit
     from epijax.forecasts.archives import archives_of, ended_by
     from epijax.forecasts.weeks import MOST_WEEKS
-    from epijax.report.situation import ahead
+    from epijax.report.situation import ahead, earlier
     from epijax.report.situation.changes import Previous
     from epijax.report.situation.maps import Shapes
-    from epijax.results.store.folder import claim
+    from epijax.results.store.folder import annotate, claim
     from epijax.scenarios.feasible import require_dated
 
     # Parsed before the fit, so that a typing error costs no time.
@@ -54,7 +53,13 @@ def command(
     shapes, archives = map and Shapes.of(map), archives_of(history)
     paths: dict[str, Any] = {"map": shapes, "history": archives}
     paths["previous"] = previous and Previous.of(previous, out)
-    counts = read(named=shapes and partial(report_options.with_names, shapes=shapes))
+    uncut = []
+
+    def named(counts: "Counts") -> "Counts":
+        uncut.append(report_options.with_names(counts, shapes) if shapes else counts)
+        return uncut[0]
+
+    counts = read(named=named)
     if weeks is not None:
         check_whole("--weeks", weeks, 1, MOST_WEEKS)
         ahead.check_free(out, "forecast")
@@ -71,13 +76,17 @@ def command(
         with progress_bar("Fitting") as progress:
             fitted = fit(counts, out=out, progress=progress, **settings)
         config.write_settings(config.given(context), out, context)
+        longer = earlier.reaching_back(uncut.pop(), counts, fitted.settings)
+        annotate(out, earlier=earlier.record_of(longer))
+        if longer and weeks:
+            typer.echo("The forecast also learns from the dates before --start.", err=True)
         if late:
             paths["nowcast"] = ahead.nowcast_of(counts, fitted.settings)
         if weeks is not None:
             main, rates = next(iter(counts.values())), model.model.parameters
             given = {name: rates[name] for name in model.given}
             scale = report_options.scale_of(main.signal, main.kind.is_level, given)
-            paths["forecast"] = ahead.forecast_of(fitted, weeks, archives, **scale)
+            paths["forecast"] = ahead.forecast_of(fitted, weeks, archives, longer, **scale)
         paths |= {
             "model": model.of(fitted),
             "scenarios": scenarios,

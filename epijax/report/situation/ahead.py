@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from epijax.data import Counts
+from epijax.data import Counts, RegionCounts
 from epijax.data.text import from_spreadsheet
 from epijax.errors import EpijaxWarning, InputError
 from epijax.report.folders.single_table import check_table_path
@@ -90,13 +90,15 @@ def _by_region(notes: str, regions: Collection[str]) -> dict[str | None, str]:
     return found
 
 
-def forecast_of(fit: Fit, weeks: int, history: Any, **scale: float | None) -> pd.DataFrame:
+def forecast_of(
+    fit: Fit, weeks: int, history: Any, longer: Mapping[str, RegionCounts] = {}, **scale: float
+) -> pd.DataFrame:
     """As `epijax.forecast`, but silent: the page has the notes."""
     # scikit-learn is slow to import, and a run with no forecast does not need it.
     from epijax.forecasts.quantile_table import checked_request, forecast_table
 
     shares = scale.get("ascertainment"), scale.get("fatality_rate")
-    request = checked_request(weeks, True, {}, history, False, *shares)
+    request = checked_request(weeks, True, {}, history, False, *shares)._replace(longer=longer)
     return forecast_table(fit, request, None, None, {})[0]
 
 

@@ -66,7 +66,7 @@ _MEANINGS = {
     ),
     "lump": (
         "a backlog or correction was set aside",
-        "One report was far out of line. It counts in the total, but not in the trend.",
+        "A report was far out of line. It counts in the total, but not in the trend.",
     ),
     "poor_fit": (
         "the reports are erratic",

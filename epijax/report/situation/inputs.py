@@ -11,6 +11,7 @@ from epijax.forecasts.archives import Archive, archives_of
 from epijax.report.situation.ahead import Ahead, check_free, stored
 from epijax.report.situation.cautions import plain
 from epijax.report.situation.changes import Previous
+from epijax.report.situation.earlier import archives_in
 from epijax.report.situation.intensity import Seasons, seasons_of
 from epijax.report.situation.maps import Shapes
 from epijax.report.situation.this_week import this_week, weekly_series
@@ -51,17 +52,18 @@ class Situation:
         labels = {**fit.labels, **(shapes.labels(names) if shapes else {})}
         names = {name: [*called, labels.get(name, name)] for name, called in names.items()}
         manifest, ahead = read_manifest(folder) or {}, {}
-        same = (manifest.get("input_digest"), manifest.get("settings"))
+        origin = manifest.get("input_digest"), manifest.get("settings")
+        same = origin == (fit.digest, fit.settings.record())
         for kind in ADDED:
             if (table := tables.get(kind)) is not None:
                 check_free(folder, kind)
-            elif kind in manifest.get("added", ()) and same == (fit.digest, fit.settings.record()):
+            elif kind in manifest.get("added", ()) and same:
                 table = stored(folder, kind)
             if table is not None:
                 ahead[kind] = Ahead.of(table, kind, names)
         earlier = None if previous is None else Previous.of(previous, folder)
-        totals = frozenset(fit.totals)
-        return cls(names, labels, totals, ahead, archives_of(history), earlier, shapes)
+        history = [*archives_in(manifest.get("earlier") if same else None), *archives_of(history)]
+        return cls(names, labels, frozenset(fit.totals), ahead, history, earlier, shapes)
 
     def columns(self, name: str, counts: RegionCounts | None = None) -> dict[str, Any]:
         """The summary's further columns, and under other keys what else the page says."""

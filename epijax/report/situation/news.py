@@ -32,7 +32,9 @@ def what_changed(rows: Sequence[Row]) -> Iterator[Markup]:
         verdicts = Counter(check.verdict for check in checks)
         parts = [f"{x} it in {verdicts[x]:,}" for x in ("above", "below") if verdicts[x]]
         within = f"within the earlier forecast's {checks[0].width:.0%} band in"
-        said = in_words([f"{within} {verdicts['within']:,} of {len(checks):,}", *parts])
+        said = in_words(
+            [f"{within} {verdicts['within']:,} of {plural(len(checks), 'region')}", *parts]
+        )
         yield Markup("What came was {}.").format(said)
 
 
