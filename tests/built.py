@@ -36,6 +36,7 @@ class BuiltRegion:
     #: By signal: its kind, if it is no count; and the stay of a stock, or of admissions.
     kinds: dict = field(default_factory=dict)
     stays: dict = field(default_factory=dict)
+    _reported_totals: dict = field(default_factory=dict)
 
     @property
     def counts(self):

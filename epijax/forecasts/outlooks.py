@@ -198,7 +198,9 @@ def _outlook(
     members |= learned.paths(sums, origin, weeks, PATHS, seed)
     if not members:
         return Outlook(counts, None, f"No forecast. {lack}")
-    fixed = _SEASONS_WEIGHT if SEASONS in members and len(members) > 1 else None
+    fixed = (
+        _SEASONS_WEIGHT if request.archives and SEASONS in members and len(members) > 1 else None
+    )
     paths, weights = combine(np.array(list(members.values())) / history.unit, fixed)
     paths, longer, season = paths * history.unit, None, request.season
     if season and learned.seasons:
@@ -207,7 +209,10 @@ def _outlook(
         longer = learned.continued(counts.name, paths, origin, until, seed)
     paths = paths if longer is None else longer
     paths = people.capped(paths, so_far(counts, origin)) if people else paths
-    causes = {"people run out": people, "like weeks of past seasons led to a fall": fixed}
+    causes = {
+        "people run out": people,
+        "like weeks of past seasons led to a fall": SEASONS in members,
+    }
     turn = _turn(fit, history, paths[:, weeks - 1], [cause for cause in causes if causes[cause]])
     paths, bent = in_own_unit(paths, counts)
     paths, peak = seeded(seed, counts.count).permutation(paths), None

@@ -37,6 +37,7 @@ def details(
     first = [weekly_charts.last_weeks(counts, row.get("nowcast"), row.get("forecast"))]
     first.append(seasons and weekly_charts.seasons(counts, seasons))
     found: dict[str, Any] = {"totals": {n: _reported(one) for n, one in counts.signals.items()}}
+    drawn: dict[str, list[Any]]
     if paths is None:
         further = [charts.reported(one) for one in counts.signals.values() if one.count.any()]
         drawn = {"first": first, "further": further + late_reports(region)}

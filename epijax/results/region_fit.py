@@ -18,6 +18,7 @@ from epijax.lags import Lag
 from epijax.model import Model
 from epijax.model.observer import Observer
 from epijax.noise import Noise
+from epijax.observations.delays.level import completed
 from epijax.results.ending import ending_of
 from epijax.results.flags import SERIOUS, Flag, in_order
 from epijax.results.predictive import new_reports
@@ -131,6 +132,17 @@ class RegionFit:
     def deaths_before(self) -> float:
         """The main signal's count before the first report that was fitted."""
         return self._draws.observations.before
+
+    @property
+    def _reported_totals(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """By fitted count: the day of its last report, and its total then, once complete."""
+        found, observations = {}, self._draws.observations
+        for name, counts in self.counts.signals.items():
+            if name in self.signals and not (counts.kind.is_level or self.model.signals[name].stay):
+                day = min((counts.last[-1] - observations.start).astype(int), observations.days - 1)
+                to_come = max((completed(counts)[0] - counts.count).sum(), 0)
+                found[name] = np.asarray(day), np.asarray(counts.total + to_come, dtype=float)
+        return found
 
     @property
     def level(self) -> float:

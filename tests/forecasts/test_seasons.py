@@ -11,6 +11,7 @@ from epijax.data import Counts, RegionCounts
 from epijax.forecasts.archives import archives_of, ended_by
 from epijax.forecasts.members.history import history_of
 from epijax.forecasts.members.learned import SEASONS, learn
+from epijax.forecasts.members.seasons import _flatness
 from epijax.forecasts.season_scores import change_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::epijax.EpijaxWarning")
@@ -158,3 +159,11 @@ def test_history_is_as_it_was_published_and_never_by_the_month():
     monthly = archives_of(pd.DataFrame({"date": months, "new_cases": 30 + months.month}))
     with pytest.raises(ej.InputError, match="Give daily or weekly"):
         ended_by(monthly, ORIGIN)
+
+
+def test_a_plateau_is_told_from_a_wave():
+
+    level, gap = np.full((3, 3), 50.0), [[np.nan, 1e6, 1.0]]
+    assert _flatness(np.r_[level, gap]) == 1
+    assert _flatness(level * np.exp([0, 0.1, 0])) == pytest.approx(0.5)
+    assert _flatness(0 * level) == 0

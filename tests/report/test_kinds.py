@@ -11,7 +11,7 @@ from epijax.data import RegionCounts
 from epijax.data.kinds import Kind
 from epijax.data.versions import Completeness
 from epijax.observations.moving_average import smoothed_growth
-from epijax.report import charts, section, svg
+from epijax.report import charts, svg
 from epijax.report.figures.drawing import draw
 from epijax.report.late_reports import late_reports
 from epijax.report.ticks import amount
@@ -63,11 +63,10 @@ def test_the_page_and_the_terminal_give_a_level_no_total(tmp_path, capsys):
     fit = Fit({"A": region}, Settings(kinds={"virus": "stock"}, **timing))
     print_summary(ej.write_outputs(fit, tmp_path), tmp_path)
     page, printed = (tmp_path / "report.html").read_text("utf-8"), capsys.readouterr().out
-    for said in ("&lt;b&gt;Ward", "in proportion to &lt;i&gt;", "to drift for virus"):
+    for said in ("&lt;b&gt;Ward", "in proportion to &lt;i&gt;", "Drift of virus"):
         assert said in page
-    assert "Daily virus" not in page
-    assert "Totals" not in printed
-    assert section.details(region, None)["totals"] == {"virus": "0 to 0.0019 (number on the day)"}
+    assert "Virus" not in printed
+    assert "0 to 0.0019 (number on the day), from" in page
 
 
 def test_sites_that_were_absent_long_ago_are_no_late_reports():

@@ -14,8 +14,8 @@ def test_the_chart_sets_the_expected_counts_above_the_reported(span):
     counts = with_completeness(truth.counts(span=span), None, None)["A"]
     (chart,) = late_reports(unfitted(counts))
     band, dots = chart.layers
-    final = truth.final.reshape(-1, span).mean(axis=1)[-len(band.x) :]
-    assert dots.y[-1] == counts.count[-1] / span < 0.5 * final[-1]
+    final = truth.final.reshape(-1, span).sum(axis=1)[-len(band.x) :]
+    assert dots.y[-1] == counts.count[-1] < 0.5 * final[-1]
     assert band.y == pytest.approx(final, rel=0.2)
     assert np.mean((band.quantiles[:, 0] <= final) & (final <= band.quantiles[:, 2])) > 0.8
     assert "expected once complete" in svg.figure(chart)

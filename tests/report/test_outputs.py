@@ -30,7 +30,8 @@ def contents(folder):
 def test_headers(demo_folder):
     assert [(demo_folder / name).read_text("utf-8").partition("\n")[0] for name in FILES[:3]] == [
         "region,status,curve,components,start,end,deaths,population,rt,rt_low,rt_high,rhat,ess,"
-        "divergences,note,signals,rt_date,growing,trend,doubling_days,warnings",
+        "divergences,note,signals,rt_date,growing,trend,doubling_days,warnings,"
+        "label,total,last_week,per_100k,weekly_change,level,previous_rt,previous_trend",
         "region,date,variable,q05,q16,q50,q84,q95",
         "region,scenario,delay,date,variable,q05,q16,q50,q84,q95",
     ]
@@ -102,9 +103,8 @@ def test_the_files_do_not_depend_on_the_workers(demo_fit, demo_folder, tmp_path)
     summary = ej.write_outputs(demo_fit, tmp_path, workers=3, progress=lambda *a: seen.append(a))
     assert contents(tmp_path) == contents(demo_folder)
     assert seen == [(done, 4, name) for done, name in enumerate(demo_fit, 1)]
-    pd.testing.assert_frame_equal(
-        summary.drop(columns="note"), demo_fit.summary().drop(columns="note")
-    )
+    of_fit = demo_fit.summary().drop(columns="note")
+    pd.testing.assert_frame_equal(summary[of_fit.columns], of_fit)
 
 
 def test_workers_never_run_far_ahead():

@@ -59,7 +59,7 @@ def test_a_second_curve_keeps_the_first_in_view(demo_fit):
 
 def test_infections_peak_at_the_herd_immunity_line(demo_fit):
     lines = labelled(ej.plot.phase(demo_fit, REGION, delay=7))
-    susceptible, infected = lines["β/γ = 2"].get_data()
+    susceptible, infected = lines["Fast spread (2 infections a case)"].get_data()
     assert lines["Herd immunity at 2"].get_xdata()[0] == pytest.approx(0.5)
     assert susceptible[np.argmax(infected)] == pytest.approx(0.5, abs=0.02)
 
@@ -78,7 +78,8 @@ def test_results_are_drawn_as_they_are(demo_fit):
     late = ej.simulate(demo_fit, 1.3, delay=7, regions=REGION, keep_draws=True)
     lines = labelled(ej.plot.scenarios([past, late], REGION))
     np.testing.assert_allclose(
-        lines["β/γ = 1.3, 7 days later"].get_ydata(), late.daily_deaths[0].median("draw")
+        lines["Slow spread (1.3 infections a case), 7 days later"].get_ydata(),
+        late.daily_deaths[0].median("draw"),
     )
     assert "Recovered" in labelled(ej.plot.compartments(late))
     assert "Herd immunity at 1.3" in labelled(ej.plot.phase(late))

@@ -75,13 +75,14 @@ def learn(
 ) -> Learned:
     """Train on the ordinary weeks of every signal of every region, and on any `archives`.
 
-    For the rest of the `season`, the data's own past serves if there are none.
+    If there are none, the data's own past serves: for the rest of the `season`, and where there
+    are too few regions to learn across.
     """
     found = {name: histories[name].weeks() for name in sorted(histories)}
     pasts = {name: one for name, one in found.items() if one and not histories[name].stopped}
     few = "fewer than two regions have daily or weekly reports" * (len(pasts) < 2)
     why_not = "there is only one region" if len(histories) < 2 else few
-    if not pasts or (why_not and not (archives or season)):
+    if not pasts:
         return Learned(why_not=why_not)
     ends = np.array([one.end for one in pasts.values()])
     behind = np.rint((ends.max() - ends) / _WEEK).astype(int)
@@ -103,10 +104,11 @@ def learn(
     members: dict[str, learners.Learner | Seasons] = {}
     if not why_not:
         members, why_not = _from_regions(signals, ends.max(), now, horizons, seed)
-    if archives or (season and np.isfinite(signals[0]).sum(axis=1).max() > YEAR_WEEKS + horizons):
+    has_year = np.isfinite(signals[0]).sum(axis=1).max() > YEAR_WEEKS + horizons
+    if archives or (has_year and (season or not members)):
         own = Archive("the data", signals[0], ends.max())
         seasons = seasons_of(own, now, archives, horizons, seed)
-        members |= {SEASONS: seasons} if archives else {}
+        members |= {SEASONS: seasons} if archives or not members else {}
     current = {
         name: (row, past)
         for row, (name, past) in enumerate(pasts.items())

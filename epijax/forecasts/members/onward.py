@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -125,7 +126,7 @@ def _present(curves: Curve, days: Array, lately: Array) -> tuple[Array, Array]:
 def _walks(
     draws: tuple[Parameters, Array, Array, Array], prior: SplinePrior, window: Window
 ) -> Array:
-    return jax.vmap(lambda draw: prior.run_forward(*draw, window))(draws)
+    return jax.vmap(partial(prior.run_forward, window=window))(*draws)
 
 
 @compiled

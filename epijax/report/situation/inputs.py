@@ -67,7 +67,10 @@ class Situation:
 
     def columns(self, name: str, counts: RegionCounts | None = None) -> dict[str, Any]:
         """The summary's further columns, and under other keys what else the page says."""
-        found = {"label": self.labels.get(name, name), "is_total": name in self.totals}
+        found: dict[str, Any] = {
+            "label": self.labels.get(name, name),
+            "is_total": name in self.totals,
+        }
         if counts is None:
             return found
         found |= this_week(counts, weekly_series(counts))

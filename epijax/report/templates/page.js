@@ -65,7 +65,7 @@ function startOverview(table) {
 }
 
 async function unpackChosenRegion() {
-  const section = document.querySelector(".region:target");
+  const section = document.getElementById(location.hash.slice(1));
   const packed = section?.dataset.packed;
   if (!packed) return;
   delete section.dataset.packed;

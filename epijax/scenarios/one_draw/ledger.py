@@ -5,7 +5,6 @@ import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 
 from epijax.compartments import CompartmentModel
-from epijax.observations.delays.level import completed
 from epijax.results import RegionFit
 from epijax.scenarios.subject import Subject, missing_inputs
 
@@ -58,17 +57,8 @@ def ledger_of(region: RegionFit, model: CompartmentModel, days: int) -> Ledger:
         {name: np.cumsum(np.pad(x, (0, days - len(x)))) for name, x in aside.items()},
         np.asarray(first_date_of(region)),
         not missing,
-        {name: _total(region, name) for name in subject.signals if not subject.kind(name).is_level},
+        region._reported_totals,
     )
-
-
-def _total(region: RegionFit, signal: str) -> tuple[np.ndarray, np.ndarray]:
-    counts = region.counts.signals[signal]
-    day = min(
-        (counts.last[-1] - region._draws.observations.start).astype(int), len(region.dates) - 1
-    )
-    to_come = max((completed(counts)[0] - counts.count).sum(), 0)
-    return np.asarray(day), np.asarray(counts.total + to_come, dtype=float)
 
 
 def first_date_of(region: RegionFit) -> float:

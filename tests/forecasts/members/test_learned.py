@@ -53,8 +53,15 @@ def test_the_bands_of_a_random_walk_are_the_walks_own():
     np.testing.assert_allclose(logs.std(axis=(0, 1)), 0.1 * np.sqrt([1, 2, 3, 4]), rtol=0.15)
 
 
+def test_one_region_learns_from_its_own_years():
+    counts = waves(1)
+    (paths,) = learned_from(counts).paths(counts["R0"], ORIGIN, 4, 500, 0).values()
+    np.testing.assert_allclose(np.median(paths, axis=0), truth(0), rtol=0.3)
+
+
 @pytest.mark.parametrize(
-    ("counts", "reason"), [(waves(1), "only one region"), (waves(weeks=20), "history is short")]
+    ("counts", "reason"),
+    [(waves(1, weeks=50), "only one region"), (waves(weeks=20), "history is short")],
 )
 def test_too_little_to_learn_from_is_explained(counts, reason):
     learned = learned_from(counts)
