@@ -68,8 +68,9 @@ class SplinePrior(CurvePrior):
     ceiling: Scale = scale(1000.0)
     #: After the data's end, growth is turned back above the usual level too, this much as hard as
     #: at the ceiling: when counts are high, people grow careful or immune. Within the data, they
-    #: show that for themselves.
+    #: show that for themselves. This is its median, and the next the sd of its log.
     feedback: Scale = scale(0.15, "0 or more")
+    feedback_sd: Scale = scale(0.8, "0 or more")
     #: Roughness and memory are those of this many last days, or of all if None. Earlier knots have
     #: the medians, or years of calm would rule out today's change.
     recent_days: int | None = eqx.field(static=True, default=168, kw_only=True)
@@ -197,22 +198,21 @@ class SplinePrior(CurvePrior):
         """The walk's growth after the data's end, under `shocks` that are Student's t.
 
         `growth` is that between the last three knots, and `log` the last over the usual level.
+        `own` has a standard normal `feedback` too, of which the data say nothing.
         """
         spacing = self.knot_days(window)
         size, reverting = self._scales(own, 1.0, spacing)
-
-        def expected(growth: Array, log: Array) -> Array:
-            onward = self._reverted(growth, reverting)
-            excess = jnp.maximum(log + spacing * onward, 0)
-            return onward - self.feedback * _turned_back(excess) / spacing
+        feedback = self.feedback * jnp.exp(self.feedback_sd * own["feedback"])
 
         def step(before: tuple[Array, ...], shock: Array) -> tuple[tuple[Array, ...], Array]:
             growth, log, innovation = before
             innovation = self.momentum * innovation + shock
-            growth = expected(growth, log) + innovation
+            onward = self._reverted(growth, reverting)
+            excess = jnp.maximum(log + spacing * onward, 0)
+            growth = onward - feedback * _turned_back(excess) / spacing + innovation
             return (growth, log + spacing * growth, innovation), growth
 
-        innovation = growth[1] - expected(growth[0], log - spacing * growth[1])
+        innovation = growth[1] - self._reverted(growth[0], reverting)
         return jax.lax.scan(step, (growth[1], log, innovation), size * spacing**0.5 * shocks)[1]
 
     def starts(

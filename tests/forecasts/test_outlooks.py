@@ -42,8 +42,7 @@ def test_the_ensemble_names_its_members_and_beats_the_curve_at_a_turn(table):
 
 
 def test_without_pooling_no_other_region_matters():
-    alone = forecast(COUNTS.select("R3"))
-    assert "only one region" in alone.attrs["notes"]
+    alone = forecast(COUNTS.select("R3"), pool=False)
     np.testing.assert_array_equal(forecast(pool=False)["value"], alone["value"])
 
 

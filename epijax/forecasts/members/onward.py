@@ -73,7 +73,7 @@ def expected_onward(
         key: thin(sampled.parameters[f"curve.{key}"], CURVES)[rows]
         if prior is region.model.curve and f"curve.{key}" in sampled.parameters
         else rng.normal(size=PATHS)
-        for key in ("roughness", "memory")
+        for key in ("roughness", "memory", "feedback")
     }
     ahead = last + days - today
     shocks = rng.standard_t(TAILS, (PATHS, math.ceil(_padded(ahead + 1) / spacing)))

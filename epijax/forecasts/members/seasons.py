@@ -25,8 +25,8 @@ _CALENDAR_WEIGHT = 5
 # A year's values have a season if their mean on the calendar's circle is this far from its centre.
 _SEASONAL = 0.3
 # Like weeks were mostly on their way up or down, but a plateau tends to last. On one, this share of
-# the median change is held back; half as much once two weeks have moved by this much in logs.
-_HELD, _PLATEAU = 0.75, 0.2
+# the first weeks' median change is held back; half as much if two weeks moved this much in logs.
+_HELD, _HELD_WEEKS, _PLATEAU = 0.75, 4, 0.2
 # A path's distance from its past season fades over this many weeks. It does so slowly at first, or
 # every high path would peak just where the two are joined.
 _FADING_WEEKS = 10
@@ -72,7 +72,8 @@ class Seasons(NamedTuple):
         self, region: int, draws: int, rng: np.random.Generator
     ) -> Float[np.ndarray, "draw horizon"]:
         change = self.expected[region] + self.errors[self.forest.like(region, draws, rng)]
-        change -= _HELD * self.flatness * np.median(change, axis=0)
+        held = np.minimum(np.arange(change.shape[1]), _HELD_WEEKS - 1)
+        change -= _HELD * self.flatness * np.median(change, axis=0)[held]
         return _value(self.level[region] + change) * self.top[region]
 
     def continued(

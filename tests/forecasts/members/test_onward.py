@@ -10,7 +10,7 @@ from epijax.forecasts.members.onward import expected_onward
 from epijax.parts import Window
 
 WINDOW = Window(84, 100.0, 84)
-OWN = {"roughness": 0.7, "memory": -0.4}
+OWN = {"roughness": 0.7, "memory": -0.4, "feedback": 0.0}
 
 
 def forward(prior, growth, log, shocks):
