@@ -5,8 +5,7 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -106,6 +105,23 @@ Covariate = Annotated[
     list[str] | None,
     _option("--covariate", "COLUMN|NAME=DATE[..DATE]", "What may act on Rt. Repeatable."),
 ]
+WeekCalendar = Annotated[
+    str | None,
+    _option("--week-calendar", "iso|mmwr", "Numbered weeks start on Monday, or on Sunday."),
+]
+DateMarks = Annotated[
+    str | None, _option("--date-marks", "start|end", "Which day of its week or month a date is.")
+]
+Timezone = Annotated[
+    str | None, _option("--timezone", "ZONE", "Where time stamps get their dates: Europe/London.")
+]
+Gaps = Annotated[
+    str | None, _option("--gaps", "zero|unobserved", "The count on a date that has no row.")
+]
+HeaderRow = Annotated[int | None, _option("--header-row", "ROW", "From 1; 0 for no header.")]
+Separator = Annotated[
+    str | None, _option("--separator", "MARK", "Of a text file: , ; | tab or space.")
+]
 Combine = Annotated[
     list[str] | None,
     _option("--combine", "'NAME=A + B - C'", "Make a region from others. Repeatable."),
@@ -143,6 +159,12 @@ def selection(
     per: Per = None,
     imports: Imports = None,
     covariate: Covariate = None,
+    week_calendar: WeekCalendar = None,
+    date_marks: DateMarks = None,
+    timezone: Timezone = None,
+    gaps: Gaps = None,
+    header_row: HeaderRow = None,
+    separator: Separator = None,
 ) -> None:
     """The options that say how to read it, and what of it to use."""
 
@@ -162,24 +184,19 @@ def load_counts(
     """Read and select, and say on standard error what was understood."""
     # Arrow's own allocator reserves a gigabyte of addresses, which counts against `ulimit -v`.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    from epijax.data import demo, read
+    from epijax.data import demo
     from epijax.data.describe import brief
-    from epijax.data.faults import FaultError, fault_notes, require_some_sound
+    from epijax.data.faults import require_some_sound
+    from epijax.data.reader import read_unselected, selected, with_hint
 
     options = {name: value for name, value in options.items() if value not in (None, [])}
     if not options.get("each_row"):
         options.pop("each_row", None)
     if file or any("=" in each for each in signal or ()):
-        try:
-            options |= {"signals": signal or None, "covariates": options.pop("covariate", None)}
-            counts = read(file or None, **options, warn=False)
-        except FaultError as error:  # the dates asked for may leave the faults out
-            counts = cast("Counts", error.regions)
-            cut = counts.select(region or None, start=start, end=end) if start or end else counts
-            require_some_sound(cut)
-            stale = fault_notes(counts.values())
-            notes = [note for note in counts.notes if note not in stale]
-            counts = replace(counts, notes=(*notes, *fault_notes(cut.values())))
+        options |= {"signals": signal or None, "covariates": options.pop("covariate", None)}
+        wanted = None if combine else region  # a combination needs its parts
+        counts = read_unselected(file or None, **options, regions=wanted, start=start, end=end)
+        counts = counts if signal else with_hint(counts)
     elif options:
         flag = f"--{next(iter(options)).removesuffix('_over').replace('_', '-')}"
         raise InputError(f"{flag} describes a FILE, and none was given. Name one, or drop {flag}.")
@@ -187,7 +204,10 @@ def load_counts(
         counts = demo(signals=signal or demo_signals)
     for recipe in combine or ():
         counts = _combined(counts, recipe)
-    counts = counts.select(region or None, start=start, end=end)
+    all_faulty = all(one.faults for one in counts.values())
+    counts = selected(counts, region or None, start, end)
+    if all_faulty:  # the dates asked for may have left the faults out
+        require_some_sound(counts)
     if not quiet:
         print(brief(counts), file=sys.stderr)
     return counts

@@ -1,5 +1,6 @@
 """The `epijax` command. Nothing here, or at the top of a command's module, imports JAX."""
 
+import errno
 import pkgutil
 import sys
 from importlib import import_module
@@ -14,6 +15,19 @@ from epijax.cli.process import cache_compilations, show_warnings_plainly, tolera
 from epijax.errors import InputError, command_line
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+_REMEDIES = {
+    code: remedy
+    for codes, remedy in {
+        "ENOSPC EDQUOT": "Free some space or name a path on another disk",
+        "EACCES EPERM EROFS": "Name a path that you may use, or change this one's permissions",
+        "EEXIST ENOTDIR": "A file stands where a folder is needed: name another path",
+        "EISDIR": "A folder stands where a file is needed: name another path",
+        "ENOENT": "Check the path",
+        "ENAMETOOLONG": "Name a shorter path",
+        "EMFILE ENFILE": "Raise the limit on open files with `ulimit -n`",
+    }.items()
+    for code in codes.split()
+}
 
 
 def _version(asked: bool) -> None:
@@ -47,11 +61,16 @@ def main() -> None:
     except InputError as error:
         _fail(str(error))
     except OSError as error:
-        where = f" ({error.filename})" if error.filename else ""
-        _fail(
-            f"{error.strerror or error}{where}. Free some space or name another path, then run "
-            "the same command again: regions already fitted are kept."
-        )
+        _fail(explained(error))
+
+
+def explained(error: OSError) -> str:
+    where = f" ({error.filename})" if error.filename else ""
+    remedy = _REMEDIES.get(errno.errorcode.get(error.errno or 0, ""), "Put that right")
+    return (
+        f"{error.strerror or error}{where}. {remedy}, then run the command again: regions already "
+        "fitted are kept."
+    )
 
 
 def _fail(message: str) -> None:

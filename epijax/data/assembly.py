@@ -11,6 +11,7 @@ import pandas as pd
 from epijax.data.counts import Counts, check_population, exceeds_population
 from epijax.data.covariates import Covariate
 from epijax.data.denominators import denominator_in
+from epijax.data.description import describe_signal
 from epijax.data.faults import fault_notes, with_faults
 from epijax.data.kinds import COUNT
 from epijax.data.matching import Found
@@ -38,7 +39,7 @@ def assemble(
             f"Values of the kind {main.records.kind} are never running totals. Leave out "
             "--cumulative, or give --kind count."
         )
-    signals = [_regions(each, options) for each in found]
+    signals = [_regions(each) for each in found]
     for title in options.covariates:
         place = next((i for i, one in enumerate(found) if one.records.table.get(title)), 0)
         own = signals[place]
@@ -55,7 +56,7 @@ def assemble(
         reading.facts[name] = records.table.reading.facts[name] + elsewhere * f" of {source.name}"
         if "population" in records.table.reading.facts:
             reading.facts.setdefault("population", records.table.reading.facts["population"])
-    for name in (records.signal.name for _, records in found):
+    for name in (e.signal.name for _, e in found if e.kind == COUNT and not e.signal.published):
         if denominator_in(name):
             reading.notes.append(
                 f"The signal {quote(name)} is fitted as a sign of infection. If it is what another "
@@ -99,10 +100,11 @@ def assemble(
     return Counts(series, origin, notes, reading=reading, codes=codes, labels=reading.labels)
 
 
-def _regions(found: Found, options: Options) -> dict[str, RegionCounts]:
+def _regions(found: Found) -> dict[str, RegionCounts]:
     source, records = found
     signal, reading, counted = records.signal, records.table.reading, records.kind == COUNT
-    regions, name, cumulative = to_series(records, options)
+    regions, name, cumulative = to_series(records)
+    describe_signal(records, name, cumulative)
     title = records.titles[name]
     kind = records.kind if not counted else "cumulative" if cumulative else "per period"
     reading.facts[signal.name] = f"{quote(title) if title else 'in the cells'} ({kind})"

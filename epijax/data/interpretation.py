@@ -14,7 +14,9 @@ class Reading:
     """What was found (`facts`), what the user should know (`notes`) and the rows not used.
 
     `title` is the text above the header, and `offered` has the signals that names point to.
-    `labels` has the names of regions that go by their codes.
+    `labels` has the names of regions that go by their codes. `options` describes the file, as the
+    keywords of `read` that repeat this reading. `choices` has the likeliest column of each
+    offered signal that has several.
     """
 
     facts: dict[str, str] = field(default_factory=dict)
@@ -23,6 +25,8 @@ class Reading:
     offered: list[str | None] = field(default_factory=list, repr=False)
     _skipped: list[tuple[NDArray[Any], str, pa.Array]] = field(default_factory=list, repr=False)
     labels: dict[str, str] = field(default_factory=dict, repr=False)
+    options: dict[str, Any] = field(default_factory=dict)
+    choices: dict[str, str] = field(default_factory=dict, repr=False)
 
     def skip(self, rows: NDArray[Any], reason: str, texts: pa.Array) -> None:
         if len(rows):
@@ -39,6 +43,16 @@ class Reading:
     def skipped_count(self) -> int:
         """How many rows were left out in whole or, in a wide table, in part."""
         return len(np.unique(np.concatenate([[], *(rows for rows, _, _ in self._skipped)])))
+
+    def reasons(self) -> list[tuple[str, int, int, str]]:
+        """Each reason to skip, in the file's order: how many rows, the first, and how it reads."""
+        found = []
+        for reason in dict.fromkeys(why for _, why, _ in self._skipped):
+            blocks = [(rows, texts) for rows, why, texts in self._skipped if why == reason]
+            rows, texts = min(blocks, key=lambda block: block[0].min())
+            number = len(np.unique(np.concatenate([rows for rows, _ in blocks])))
+            found.append((reason, number, int(rows.min()), texts[int(rows.argmin())].as_py()))
+        return sorted(found, key=lambda each: each[2])
 
     @property
     def skipped(self) -> pd.DataFrame:

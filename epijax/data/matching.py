@@ -10,7 +10,7 @@ import pandas as pd
 
 from epijax.data.joining import with_denominator
 from epijax.data.kinds import Kind
-from epijax.data.source import Source
+from epijax.data.source import Loaded, Source
 from epijax.data.tables.drivers import with_imports
 from epijax.data.tables.options import Options, as_list
 from epijax.data.tables.records import Records
@@ -34,8 +34,9 @@ def find_signals(
     signals: Signals | None,
     deaths_column: str | int | None,
     options: Options,
-    kind: BySignal | None = None,
-    per: BySignal | None = None,
+    kind: BySignal | None,
+    per: BySignal | None,
+    loaded: Loaded,
 ) -> list[Found]:
     """Each signal's records, the main one first. A source that none is sought in gives its own."""
     columns = _requested(signals)
@@ -45,15 +46,15 @@ def find_signals(
                 "--deaths-column and --signal both say where the deaths are. Give one."
             )
         columns["deaths"] = deaths_column
-    own = {name: Source(place, options) for name, place in columns.items() if _is_table(place)}
+    own = {name: Source(at, options, loaded) for name, at in columns.items() if _is_table(at)}
     columns |= dict.fromkeys(own)
     if isinstance(given, Mapping):
         for name, place in given.items():
-            own.setdefault(_checked(name), Source(place, options))
+            own.setdefault(_checked(name), Source(place, options, loaded))
             columns.setdefault(_checked(name), None)
         given = None
     several = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
-    shared = [Source(each, options) for each in several]
+    shared = [Source(each, options, loaded, is_shared=True) for each in several]
     kinds, pers = _by_signal(kind, "--kind"), _by_signal(per, "--per")
     keyed = dict.fromkeys(name for name in (*kinds, *pers) if name)
     if not columns and len(shared) == 1:

@@ -116,6 +116,7 @@ def _people(column: Column, decimal: str | None, whose: Callable[[int], str]) ->
 def _from_column(records: Records, column: Column, decimal: str | None) -> Floats:
     """Each part's latest figure, summed over the parts unless all repeat their region's."""
     records.table.reading.facts["population"] = quote(column.name)
+    records.table.reading.options["population"] = column.name
     places = records.places
     given = _people(column, decimal, lambda row: places.names[places.codes[row]])
     rows = pd.DataFrame({"region": places.codes, "people": given})

@@ -12,17 +12,23 @@ import pandas as pd
 from epijax.data.assembly import assemble
 from epijax.data.counts import Counts
 from epijax.data.covariates import Covariates, requested
-from epijax.data.faults import TOO_LARGE, require_some_sound
+from epijax.data.description import description
+from epijax.data.faults import TOO_LARGE, fault_notes, require_some_sound
 from epijax.data.kinds import COUNT
 from epijax.data.matching import BySignal, Signals, find_signals
 from epijax.data.region import parse_day
-from epijax.data.source import Source
+from epijax.data.source import Loaded, Source
 from epijax.data.tables.history import latest
-from epijax.data.tables.options import Options, Where
-from epijax.data.tables.signals import Signal, distinct
+from epijax.data.tables.options import Options, Selection, Where, as_list
+from epijax.data.tables.signals import Signal, distinct, signal_flags
 from epijax.data.tables.spans import sum_parts
 from epijax.data.text import listing, plural
 from epijax.errors import EpijaxWarning, InputError
+
+_NOT_OF_THE_FILE = (
+    *("signals", "deaths_column", "kind", "per", "population", "as_of", "covariates"),
+    *("regions", "start", "end"),
+)
 
 
 def read(
@@ -51,13 +57,23 @@ def read(
     per: BySignal | None = None,
     imports: str | int | None = None,
     covariates: Covariates | None = None,
+    week_calendar: str | None = None,
+    date_marks: str | None = None,
+    timezone: str | None = None,
+    gaps: str | None = None,
+    header_row: int | None = None,
+    separator: str | None = None,
+    regions: str | Iterable[str] | None = None,
+    start: Any = None,
+    end: Any = None,
 ) -> Counts:
     """Read reported counts from a path, "-", an open file, a DataFrame or a Series.
 
     Signals that are in several sources come as a list of them, or as a mapping by signal.
 
     The layout is worked out, and every option only overrides that. Where the input is open to
-    two readings, an `InputError` names them and the option that settles it.
+    two readings, an `InputError` names them and the option that settles it. The result's
+    `reading.options` has the keywords that repeat the reading.
 
     Args:
         population: a number, a column's name, a mapping by region, or a file or DataFrame of
@@ -85,39 +101,70 @@ def read(
         imports: the column of cases that were infected elsewhere. The main signal has the rest.
         covariates: what may act on Rt: columns, or dated steps such as "masks=2020-07-24" and
             "holiday=2020-10-24..2020-11-01".
+        week_calendar: of numbered weeks: "iso", from Monday, or "mmwr", from Sunday.
+        date_marks: whether a date is the "start" or the "end" of its week or month.
+        timezone: where time stamps get their dates, such as "Europe/London".
+        gaps: whether a date with no row has a count of "zero", or is "unobserved".
+        header_row: its number, from 1; 0 if there is no header.
+        separator: of a text file: ",", ";", "|", "tab" or "space".
+        regions, start, end: as for `Counts.select`. Other rows cannot stop the reading.
     """
-    drivers = requested(covariates)
-    options = Options(
-        date_column=date_column,
-        region_column=region_column,
-        cumulative=cumulative,
-        date_format=date_format,
-        sheet=sheet,
-        where=where,
-        sum_over=sum_over,
-        encoding=encoding,
-        decimal=decimal,
-        as_of_column=as_of_column,
-        report_date_column=report_date_column,
-        group_column=group_column,
-        each_row=each_row,
-        year=year,
-        imports=imports,
-        covariates=tuple(name for name, dated in drivers.items() if dated is None),
-    )
-    day = parse_day(as_of, "as-of date")
-    with _within_memory():
-        found = find_signals(source, signals, deaths_column, options, kind, per)
-        counts = assemble(found, options, population, drivers)
-    if day is not None:
-        counts = _as_of(counts, day)
+    given = {name: value for name, value in locals().items() if name not in ("source", "warn")}
+    given["regions"] = regions = None if regions is None else as_list(regions)
+    counts = read_unselected(source, **given)
+    if any(each is not None for each in (regions, start, end)):
+        counts = selected(counts, regions, start, end)
     require_some_sound(counts)
     remarks = list(counts.notes)
     if skipped := counts.reading.skipped_count:
         remarks.append(f"{plural(skipped, 'row')} skipped: see `.reading.skipped`.")
     if warn and remarks:
         warnings.warn(f"{counts.source}: {' '.join(remarks)}", EpijaxWarning, stacklevel=2)
-    return counts if signals is not None else _with_hint(counts)
+    return counts if signals is not None else with_hint(counts)
+
+
+def read_unselected(source: Any, **given: Any) -> Counts:
+    """From `read`'s keywords, every region and date; or those asked for, if others are unreadable.
+
+    All are tried first, as earlier counts and the other regions say much about the ones kept.
+    """
+    rest = dict(given)
+    signals, deaths, kind, per, population, as_of, covariates, regions, start, end = (
+        rest.pop(name, None) for name in _NOT_OF_THE_FILE
+    )
+    drivers, day, loaded = requested(covariates), parse_day(as_of, "as-of date"), Loaded()
+    columns = tuple(name for name, dated in drivers.items() if dated is None)
+    options = Options(**rest, covariates=columns)
+    names = tuple(map(str, as_list(regions)))
+    within = Selection(names, parse_day(start, "start"), parse_day(end, "end"))
+
+    def attempt(options: Options) -> Counts:
+        with _within_memory():
+            found = find_signals(source, signals, deaths, options, kind, per, loaded)
+            counts = assemble(found, options, population, drivers)
+        told = {name: value for name, value in given.items() if name != "each_row" or value}
+        counts.reading.options = description(found, told)
+        return counts
+
+    try:
+        counts = attempt(options)
+    except InputError as error:
+        if not (within.flags and loaded):
+            raise
+        counts = attempt(replace(options, within=within))
+        note = (
+            f"The rows outside {' and '.join(within.flags)} are in no total, as the whole file "
+            f"cannot be read: {error.text.split('. ')[0].removesuffix('.')}."
+        )
+        counts = replace(counts, notes=(*counts.notes, note))
+    return counts if day is None else _as_of(counts, day)
+
+
+def selected(counts: Counts, regions: Iterable[str] | None, start: Any, end: Any) -> Counts:
+    """`Counts.select`, with no note on the faults that it leaves out."""
+    cut, stale = counts.select(regions, start=start, end=end), fault_notes(counts.values())
+    notes = [note for note in counts.notes if note not in stale]
+    return replace(cut, notes=(*notes, *fault_notes(cut.values())))
 
 
 def read_column(source: Any, column: str | int | None = None, **options: Any) -> pd.DataFrame:
@@ -163,11 +210,11 @@ def _as_of(counts: Counts, day: Any) -> Counts:
     return replace(then, notes=(*counts.notes, note))
 
 
-def _with_hint(counts: Counts) -> Counts:
+def with_hint(counts: Counts) -> Counts:
     others = [each for each in distinct(counts.reading.offered) if each not in counts.signals]
     if not others or counts.signals != ["deaths"]:
         return counts
-    flags = " ".join(f"--signal {signal}" for signal in (*others, "deaths"))
+    flags = f"{signal_flags(others, counts.reading.choices)} --signal deaths"
     hint = (
         f"The file also has {' and '.join(others)}, which would sharpen Rt: give {flags}, and "
         "--disease for their lags."

@@ -18,17 +18,18 @@ from epijax.data.tables.options import Options
 from epijax.data.tables.places import Places
 from epijax.data.tables.recognition import mostly_fractions
 from epijax.data.tables.records import Records
-from epijax.data.tables.spans import omits_zeros, to_regions
+from epijax.data.tables.spans import to_regions
 from epijax.data.tables.table import count, firsts, group
+from epijax.data.tables.zeros import omits_zeros
 from epijax.data.text import quote
 from epijax.errors import InputError
 
 _KINDS = "--kind share, percent, rate, concentration or mean"
 
 
-def to_series(records: Records, options: Options) -> tuple[list[RegionCounts], str, bool]:
+def to_series(records: Records) -> tuple[list[RegionCounts], str, bool]:
     """The regions, the column that they were read from, and whether that is cumulative."""
-    now = latest(records)
+    now, options = latest(records), records.options
     name, cumulative = next(iter(now.values)), False
     if records.kind == COUNT:
         name, cumulative = _column_of_counts(now, options)

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from epijax.data.files.grid import Grid
@@ -14,40 +13,52 @@ from epijax.data.tables.layout import to_table
 from epijax.data.tables.options import Options
 from epijax.data.tables.recognition import name_for
 from epijax.data.tables.records import Records
-from epijax.data.tables.signals import KNOWN, OtherSignals, Signal, event, mentioned
+from epijax.data.tables.signals import KNOWN, OtherSignals, Signal, event, mentioned, signal_flags
 from epijax.data.tables.steps import to_records
-from epijax.data.tables.table import Absent
+from epijax.data.tables.table import Absent, Table
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
 
 _MEASURES = (names.DEATHS, names.OTHER_MEASURES)
 
 
+#: The grids of each source that has been opened. A stream can be read only once.
+Loaded = dict[Any, tuple[dict[str, Grid], Reading]]
+
+
 class Source:
-    """It is loaded once, however many signals are read from it."""
+    """It is loaded once, however many signals are read from it.
 
-    def __init__(self, given: Any, options: Options) -> None:
+    One that `is_shared` was not given for a single signal.
+    """
+
+    def __init__(
+        self, given: Any, options: Options, loaded: Loaded | None = None, is_shared: bool = False
+    ) -> None:
         self.given, self.options, self.name = given, options, source_name(given)
-        self._reading = Reading()
+        self._loaded, self.is_shared = {} if loaded is None else loaded, is_shared
 
-    @cached_property
-    def _grids(self) -> dict[str, Grid]:
-        return load(self.given, self.options.sheet, self.options.encoding, self._reading)
+    def _load(self) -> tuple[dict[str, Grid], Reading]:
+        key, told = self.given if isinstance(self.given, str) else id(self.given), self.options
+        if key not in self._loaded:
+            reading = Reading()
+            grids = load(self.given, told.sheet, told.encoding, reading, told.separator)
+            self._loaded[key] = grids, reading
+        return self._loaded[key]
 
     @property
-    def numbers(self) -> list[str]:
-        """The headings of the columns of numbers in its first sheet."""
-        grid = next(iter(self._grids.values()))
-        return [
-            x.name for x in to_table(grid, self.options, Reading()).columns if x.holds == "numbers"
-        ]
+    def table(self) -> Table:
+        """That of its first sheet."""
+        return to_table(next(iter(self._load()[0].values())), self.options, Reading())
 
     def records(self, signal: Signal) -> Records:
         options, found = replace(self.options, signal=signal), {}
-        for sheet, grid in self._grids.items():
-            reading = copy.deepcopy(self._reading)
-            reading.facts |= {"sheet": quote(sheet)} if sheet else {}
-            if len(self._grids) == 1:
+        grids, opened = self._load()
+        for sheet, grid in grids.items():
+            reading = copy.deepcopy(opened)
+            if sheet:
+                reading.facts["sheet"], reading.options["sheet"] = quote(sheet), sheet
+            if len(grids) == 1:
                 return to_records(grid, options, reading)
             found[sheet] = _attempt(grid, options, reading)
         return _choose_sheet(found, signal)
@@ -61,22 +72,28 @@ class Source:
             records = self.records(told)
         except OtherSignals as error:
             if len(error.offered) > 1:
-                first, *rest = error.offered
+                first, every = (signal_flags(error.offered[:n], error.choices) for n in (1, None))
                 raise InputError(
                     f"{self.name} has {' and '.join(error.offered)}, and no deaths. Choose, as in "
-                    f"--signal {first}, or {' '.join(f'--signal {s}' for s in (first, *rest))}; "
-                    "the first is the main one."
+                    f"{first}, or {every}; the first is the main one."
                 ) from None
             if not error.offered:
                 raise
             records = self.records(replace(told, name=error.offered[0], unnamed=False))
             return records if records.kind == COUNT else _renamed(records, error.offered[0])
+        if records.signal.published:
+            return records
         signal, witness = self.evidence(records)
         if records.kind != COUNT:
             return _renamed(records, signal)
         # Deaths are neither found by tests or visits, nor imported.
         if signal is None and (beside := told.per or self.options.imports):
             signal, witness = "cases", str(beside)
+        if signal is None and not witness:
+            records.table.reading.notes.append(
+                "Nothing says what is counted, so deaths were assumed. If they are not, name them, "
+                "as in --signal cases."
+            )
         if signal in (None, "deaths"):
             return records
         records.table.reading.notes.append(
@@ -89,7 +106,7 @@ class Source:
         """The signal, if any, that the nearest name to tell a measure points to; and that name."""
         reading, dates = records.table.reading, records.timeline.name
         for title in records.titles.values():
-            if records.signal.counted_by(title):
+            if records.signal.published or records.signal.counted_by(title):
                 return records.signal.name, title
             if records.kind != COUNT and name_for(title, records.kind) == records.signal.name:
                 return records.signal.name, title

@@ -14,8 +14,10 @@ from epijax.data.faults import FaultError, fault_in
 from epijax.data.files.sources import source_name
 from epijax.data.region import DAY
 from epijax.data.source import Source
+from epijax.data.tables.date_parts import is_date_part
 from epijax.data.tables.names import is_place
 from epijax.data.tables.options import Options
+from epijax.data.tables.publishers import layout_of
 from epijax.data.text import plural
 from epijax.errors import InputError
 from epijax.forecasts.members.history import LONGEST_REPORT
@@ -93,7 +95,11 @@ def _read(given: Any, name: str) -> Counts:
         return given if content is None else stream(content)
 
     try:
-        numbers = [x for x in Source(again(), Options()).numbers if not is_place(x)]
+        table = Source(again(), Options()).table
+        if (layout_of(table) or {}).get("signals"):
+            return read(again(), warn=False)
+        numbers = [x.name for x in table.columns if x.holds == "numbers" and not is_place(x.name)]
+        numbers = [title for title in numbers if not is_date_part(table.column(title))]
         wholes = [x for x in numbers if denominator_in(x) == "testing" and len(numbers) == 2]
         per = wholes[0] if len(wholes) == 1 else None
         measures = [title for title in numbers if title != per]

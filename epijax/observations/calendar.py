@@ -1,5 +1,8 @@
 """The days that a user sets apart: reports known to be bad, and public holidays."""
 
+import functools
+import inspect
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,7 +10,7 @@ import numpy as np
 
 from epijax.data import RegionCounts
 from epijax.data.region import parse_day
-from epijax.data.text import quote
+from epijax.data.text import find, quote
 from epijax.errors import InputError
 
 
@@ -31,18 +34,36 @@ def excluded_stretches(exclude: Any) -> tuple[tuple[str, str], ...]:
 
 
 def holidays_of(country: str, years: Iterable[int] = ()) -> list[int]:
-    """The public holidays of a country, or of a part of it ("GB-SCT"), as days from 1970."""
-    import holidays  # slow to import, and seldom needed
+    """The public holidays of a country, or of a part of it ("GB-SCT"), as days from 1970.
 
-    code, _, part = str(country).strip().upper().replace("_", "-").partition("-")
+    A country has those that most of its parts keep. The library gives it only those that all do.
+    """
     try:
-        dates = holidays.country_holidays(code, part or None, years=list(years))
+        return list(_holidays(str(country).strip().replace("_", "-"), tuple(years)))
     except (NotImplementedError, ValueError, TypeError):
         raise InputError(
             f"No holidays are known for {quote(country)}. Give a country's ISO code, such as GB, "
             "US or DE, or that of a part of it, such as GB-SCT."
         ) from None
-    return np.array(sorted(dates), "datetime64[D]").astype(int).tolist()
+
+
+@functools.lru_cache(maxsize=64)
+def _holidays(country: str, years: tuple[int, ...]) -> tuple[int, ...]:
+    import holidays  # slow to import, and seldom needed
+
+    code, _, part = country.partition("-")
+    calendar = type(holidays.country_holidays(code.upper()))
+    # Sweden's eves, which are days off by law, left the public category in some versions.
+    kinds = [kind for kind in calendar.supported_categories if kind in ("public", "de_facto")]
+    given: dict[str, Any] = {"years": years, "categories": kinds or None}
+    if "include_sundays" in inspect.signature(calendar).parameters:  # its default has changed
+        given["include_sundays"] = False
+    parts = calendar.subdivisions
+    dates = set(calendar(subdiv=(find(part, parts) or part.upper()) or None, **given))
+    if not part:
+        kept = Counter(day for each in parts for day in calendar(subdiv=each, **given))
+        dates |= {day for day, number in kept.items() if 2 * number > len(parts)}
+    return tuple(np.array(sorted(dates), "datetime64[D]").astype(int).tolist())
 
 
 def holidays_in(counts: RegionCounts, country: str | None) -> list[int]:

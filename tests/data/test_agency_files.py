@@ -89,7 +89,9 @@ def test_growth_that_may_be_totals_is_called_a_guess():
     assert "a guess" in load("p_growing_daily.csv").notes[0]
     assert load("p_growing_daily.csv", cumulative=False)["all"].total == 689
     wave = np.cumsum(np.r_[1:30, 30:0:-1])
-    assert not read(pd.Series(wave, pd.date_range("2020", periods=59)), warn=False).notes
+    assert not read(
+        pd.Series(wave, pd.date_range("2020", periods=59), name="deaths"), warn=False
+    ).notes
 
 
 def test_lines_ended_twice_keep_their_numbers():

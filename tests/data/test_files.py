@@ -166,7 +166,7 @@ def test_a_far_cell_is_refused_before_the_sheet_is_loaded():
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1000000"] = 1
     book.save(buffer := io.BytesIO())
-    with pytest.raises(InputError, match="cells in a sheet"):
+    with pytest.raises(InputError, match="stray cell"):
         parse(buffer.getvalue())
 
 

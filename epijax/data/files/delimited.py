@@ -20,6 +20,8 @@ from epijax.errors import InputError
 
 # In order of preference: commas also turn up in numbers and names.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+#: The names that the option takes.
+SEPARATORS = {"tab": "\t", "space": " ", ",": ",", ";": ";", "|": "|"}
 _BLOCK = 1 << 21  # characters
 _OTHER_FORMATS = {
     r"\s*(\[\s*[\[{]|\{\s*\")": "JSON. Save it as CSV, or pass it as a pandas DataFrame",
@@ -31,7 +33,9 @@ _OTHER_FORMATS = {
 }
 
 
-def read_delimited(stream: IO[bytes], encoding: str | None, reading: Reading) -> Grid:
+def read_delimited(
+    stream: IO[bytes], encoding: str | None, separator: str | None, reading: Reading
+) -> Grid:
     _measure(stream)
     codec, note = detect(stream, encoding)
     stream.seek(0)
@@ -42,7 +46,7 @@ def read_delimited(stream: IO[bytes], encoding: str | None, reading: Reading) ->
         for pattern, what in _OTHER_FORMATS.items():
             if re.match(pattern, "".join(head[:20])[:2000]):
                 raise InputError(f"The file is {what}.")
-        separator = _separator(head)
+        separator = SEPARATORS.get(separator or "", separator) or _separator(head)
         text.seek(0)
         grid = from_blocks(_blocks(text, separator))
     except UnicodeError:
@@ -51,6 +55,10 @@ def read_delimited(stream: IO[bytes], encoding: str | None, reading: Reading) ->
         text.detach()
     reading.facts["format"] = f"{codec.removesuffix('-sig')} text with {_SEPARATORS[separator]}"
     reading.notes += [note] if note else []
+    if note and not codec.startswith("utf-8"):
+        reading.options["encoding"] = codec
+    if separator != ",":
+        reading.options["separator"] = next(k for k, v in SEPARATORS.items() if v == separator)
     return grid
 
 

@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import os
 import re
@@ -10,7 +9,6 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, Any
@@ -18,13 +16,14 @@ from typing import IO, Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError
 
 from epijax.data.files.delimited import read_delimited
-from epijax.data.files.grid import Block, Grid, as_text, from_blocks, from_frame
+from epijax.data.files.grid import Grid, from_frame
+from epijax.data.files.workbooks import read_workbook
 from epijax.data.interpretation import Reading
 from epijax.data.limits import check_limit, check_shape
-from epijax.data.text import find, listing, quote, suggest
+from epijax.data.text import listing, quote, suggest
 from epijax.errors import InputError
 
 _DECOMPRESSORS: dict[bytes, Any] = {
@@ -32,7 +31,6 @@ _DECOMPRESSORS: dict[bytes, Any] = {
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zX": lzma.open,
 }
-_FILLED_CELL = re.compile(rb"""\sr=["']([A-Za-z]{1,7})(\d{1,12})["'][^>/]{0,200}>""")
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, CalamineError)
 
 
@@ -44,14 +42,22 @@ def source_name(source: Any) -> str:
     return "the stream"
 
 
-def load(source: Any, sheet: Any, encoding: str | None, reading: Reading) -> dict[str, Grid]:
+def load(
+    source: Any, sheet: Any, encoding: str | None, reading: Reading, separator: str | None = None
+) -> dict[str, Grid]:
     """The grids in a source by sheet name. Anything but a workbook has one, named ''."""
     try:
         with ExitStack() as stack:
             if isinstance(source, pd.DataFrame | pd.Series):
                 grids = {"": from_frame(source)}
             else:
-                grids = _by_format(_open(source, stack), sheet, encoding, reading, stack)
+                stream, is_text = _unpacked(_open(source, stack), stack)
+                if is_text:
+                    grids = {"": read_delimited(stream, encoding, separator, reading)}
+                elif _magic(stream) == b"PAR1":
+                    grids, reading.facts["format"] = {"": _parquet(stream)}, "Parquet"
+                else:
+                    grids, reading.facts["format"] = read_workbook(stream, sheet), "workbook"
     except (*_DAMAGE, pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
         raise InputError(
             f"{source_name(source)} is damaged, cut short or locked with a password ({error}). "
@@ -104,9 +110,8 @@ def _spool(stream: IO[Any], stack: ExitStack) -> IO[bytes]:
     return copy
 
 
-def _by_format(
-    stream: IO[bytes], sheet: Any, encoding: str | None, reading: Reading, stack: ExitStack
-) -> dict[str, Grid]:
+def _unpacked(stream: IO[bytes], stack: ExitStack) -> tuple[IO[bytes], bool]:
+    """The content, and whether it is text."""
     packed = stream
     magic = _magic(stream)
     for mark, decompressor in _DECOMPRESSORS.items():
@@ -117,13 +122,9 @@ def _by_format(
         if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
             stream = stack.enter_context(_only_member(archive))
 
-    magic = _magic(stream)
-    if magic not in (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        return {"": read_delimited(stream, encoding, reading)}
-    if stream is not packed:  # these formats jump about, which is slow in a compressed stream
-        stream = _spool(stream, stack)
-    reading.facts["format"] = "Parquet" if magic == b"PAR1" else "workbook"
-    return {"": _parquet(stream)} if magic == b"PAR1" else _workbook(stream, sheet)
+    is_text = _magic(stream) not in (b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+    # The other formats jump about, which is slow in a compressed stream.
+    return stream if is_text or stream is packed else _spool(stream, stack), is_text
 
 
 def _magic(stream: IO[bytes]) -> bytes:
@@ -158,49 +159,3 @@ def _parquet(stream: IO[bytes]) -> Grid:
         if pa.types.is_nested(field.type):  # no count is in a list, but columns keep their numbers
             table = table.add_column(position, field.name, pa.nulls(about.num_rows))
     return from_frame(table.to_pandas(use_threads=False, ignore_metadata=len(flat) < len(fields)))
-
-
-def _workbook(stream: IO[bytes], sheet: Any) -> dict[str, Grid]:
-    if zipfile.is_zipfile(stream):
-        _check_workbook_size(zipfile.ZipFile(stream))
-    stream.seek(0)
-    book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
-    names = book.sheet_names
-    if sheet is not None:
-        name = find(str(sheet), names)
-        if name is None and str(sheet).isdecimal() and 1 <= int(sheet) <= len(names):
-            name = names[int(sheet) - 1]
-        if name is None:
-            raise InputError(f"There is no sheet {quote(sheet)}. {suggest(str(sheet), names)}")
-        names = [name]
-    cells = (book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names)
-    grids = (from_blocks(_sheet_blocks(rows)) for rows in cells)
-    return dict(zip(names, grids, strict=True))
-
-
-def _sheet_blocks(rows: list[list[Any]], size: int = 5000) -> Iterator[Block]:
-    for top in range(0, len(rows), size):
-        yield Block.of([[as_text(cell) for cell in row] for row in rows[top : top + size]])
-
-
-def _check_workbook_size(archive: zipfile.ZipFile) -> None:
-    check_limit("bytes after decompression", sum(part.file_size for part in archive.infolist()))
-    for name in archive.namelist():
-        if name.startswith("xl/worksheets/"):
-            # One stray cell far from the rest makes a small file a vast rectangle in memory.
-            with archive.open(name) as part:
-                check_limit("cells in a sheet", _extent(part))
-
-
-def _extent(sheet: IO[bytes]) -> int:
-    """The cells of the rectangle that holds a sheet's values. Its own size tag may be wrong."""
-    height, width, tail = 0, 0, b""
-    while block := sheet.read(1 << 22):
-        if cells := _FILLED_CELL.findall(tail + block):
-            columns, rows = map(set, zip(*cells, strict=True))
-            height = max(height, *map(int, rows))
-            for letters in columns:
-                place = sum((c & 31) * 26**power for power, c in enumerate(letters[::-1]))
-                width = max(width, place)
-        tail = block[-300:]
-    return height * width

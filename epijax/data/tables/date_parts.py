@@ -6,6 +6,7 @@ from epijax.data.files.grid import matches
 from epijax.data.tables import names
 from epijax.data.tables.date_text import split
 from epijax.data.tables.table import Column, Table, firsts, group
+from epijax.data.tables.weeks import stated_calendar
 
 
 def is_date_part(column: Column) -> bool:
@@ -14,9 +15,15 @@ def is_date_part(column: Column) -> bool:
     return names.says(column.name, *units) and not rest
 
 
-def from_parts(table: Table) -> Column | None:
-    """A date put together from columns for the year and either month and day, or week."""
+def from_parts(table: Table, asked: Column | None = None) -> Column | None:
+    """A date put together from columns for the year and either month and day, or week.
+
+    Of two sets, such as ISO's and MMWR's, that of the column `asked` is taken.
+    """
     units = [each for each in table.columns if is_date_part(each)]
+    if asked:
+        calendar = stated_calendar(f"{asked.name} week")
+        units.sort(key=lambda e: (e is not asked, stated_calendar(f"{e.name} week") != calendar))
     numbers = [each for each in units if each.holds == "numbers"]
     numbers += [e for e in units if e.holds == "text" and _part(e.text(0)).isdecimal()]
     year, month, day, week = (
@@ -26,15 +33,16 @@ def from_parts(table: Table) -> Column | None:
     weekday = day if day and matches(day.words, "[1-7]?").all() else None
     for form, parts in (
         ("{}-{}-{}", (year, month, day)),
-        ("{}-W{}-{}", (year, week, weekday)),
-        ("{}-W{}", (year, week)),
+        ("{} week {} {}", (year, week, weekday)),
+        ("{} week {}", (year, week)),
         ("{}-{}", (year, month)),
     ):
         if len(given := [part for part in parts if part]) == len(parts):
             key = group(*(part.codes for part in given))
             cells = [[_part(part.text(row)) for part in given] for row in firsts(key)]
             texts = [form.format(*row) if all(map(str.isdecimal, row)) else "" for row in cells]
-            return Column.of(" + ".join(part.name for part in given), texts, key, table.rows)
+            if asked is None or asked in given:
+                return Column.of(" + ".join(part.name for part in given), texts, key, table.rows)
     return None
 
 

@@ -4,7 +4,7 @@ import calendar
 import datetime as dt
 import re
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,13 @@ from epijax.data.files.grid import matches
 from epijax.data.limits import YEARS
 from epijax.data.tables import names
 from epijax.data.tables.date_text import Written, full_year, split, without_time
+from epijax.data.tables.options import Options
 from epijax.data.tables.table import Column
+from epijax.data.tables.weeks import Days as Days, read_weeks, stated_calendar
+from epijax.data.tables.zones import local_dates
 from epijax.data.text import quote
 from epijax.errors import InputError
 
-Days = NDArray[np.datetime64]
 Span = tuple[dt.date, dt.date]
 
 _ORDERS = {"%d/%m/%Y": (2, 1, 0), "%m/%d/%Y": (2, 0, 1), "%y/%m/%d": (0, 1, 2)}
@@ -31,11 +33,18 @@ class Dates(NamedTuple):
     first: Days
     last: Days
     style: str
+    #: The options that say what was settled.
+    settled: dict[str, Any]
+    notes: list[str]
 
 
-def parse_dates(column: Column, date_format: str | None = None) -> Dates:
-    """Read a column, refusing a date that is impossible or has an unlikely year."""
-    bare = without_time(column.words).dictionary_encode()
+def parse_dates(column: Column, options: Options, title: str = "") -> Dates:
+    """Read a column, refusing a date that is impossible or has an unlikely year.
+
+    The table's `title` may name the calendar of its weeks.
+    """
+    words, zone, notes = local_dates(column.words, options.timezone)
+    bare, date_format = without_time(words).dictionary_encode(), options.date_format
     texts, of_word = bare.dictionary.to_pylist(), bare.indices.to_numpy()
 
     def locate(wrong: Sequence[bool] | NDArray[np.bool_]) -> str:
@@ -53,13 +62,12 @@ def parse_dates(column: Column, date_format: str | None = None) -> Dates:
         written = [split(text) or (_number(text, weekly) if as_numbers else None) for text in texts]
     written = _settle_pairs(written, column.name)
     written, order = _settle_order(written, texts, column.name)
-    sunday_weeks = names.says(column.name, names.EPI_WEEK)
-    spans = [_span(each, sunday_weeks) if each else None for each in written]
+    spans = [_span(each) if each else None for each in written]
 
     # Anything that starts like a date and is none is a mistake; words are totals or footnotes.
     attempted = matches(bare.dictionary, r"\d\S{4,11}|\d+ \pL{3,9}\.?(?: \d+)?")
     wrong = [
-        span is None and (tried if each is None else each[:3:2] != ("week", _UNKNOWN_WEEK))
+        span is None and (tried if each is None else each.form != "week")
         for span, each, tried in zip(spans, written, attempted, strict=True)
     ]
     if any(wrong):
@@ -71,16 +79,26 @@ def parse_dates(column: Column, date_format: str | None = None) -> Dates:
         np.array([span[side] if span else None for span in spans], "datetime64[D]")
         for side in (0, 1)
     )
-    if not np.isnat(last).all() and (mistake := _unlikely(last)):
-        raise InputError(f"{locate(mistake[0])} {mistake[1]}")
-    forms = {each.form for each in written if each}
-    style = (
-        date_format
-        or order
-        or ("weeks" if "week" in forms else "months" if "month" in forms else "")
-    )
     rows = of_word[column.codes]
-    return Dates(first[rows], last[rows], style)
+    first, last, ends = first[rows], last[rows], last
+    style = date_format or order or "months" * any(w and w.form == "month" for w in written)
+    settled = {"timezone": zone}
+    if order and all(strptime(t, order) == w for t, w in zip(texts, written, strict=True) if w):
+        settled["date_format"] = order
+    numbered = np.array([bool(w and w.form == "week" and w.b != _UNKNOWN_WEEK) for w in written])
+    if numbered.any():
+        at = np.flatnonzero(numbered[rows])
+        year, week, day = np.array([w[1:] if w else (0, 0, 0) for w in written]).T[:, rows[at]]
+        told = options.week_calendar or stated_calendar(column.name, title)
+        weeks = read_weeks(year, week, told, column, lambda index: column.cell(at[index]))
+        first[at] = weeks.first + np.maximum(day - 1, 0).astype("timedelta64[D]")
+        last[at] = ends[rows[at]] = np.where(day > 0, first[at], weeks.last)
+        style, notes = f"{weeks.calendar.upper()} weeks", notes + weeks.notes
+        settled["week_calendar"] = weeks.calendar
+    ends[options.within.leaves_out(ends)] = np.datetime64("NaT", "D")
+    if not np.isnat(ends).all() and (mistake := _unlikely(ends)):
+        raise InputError(f"{locate(mistake[0])} {mistake[1]}")
+    return Dates(first, last, style, {k: v for k, v in settled.items() if v}, notes)
 
 
 def strptime(text: str, date_format: str) -> Written | None:
@@ -111,7 +129,7 @@ def strptime(text: str, date_format: str) -> Written | None:
 def is_day_number_run(texts: Iterable[str]) -> bool:
     """Whether bare numbers are dates by their look alone: a day or a week apart, and recent."""
     written = [_number(text, weekly=False) for text in texts]
-    spans = [_span(each, False) if each and 1980 <= each.a <= 2060 else None for each in written]
+    spans = [_span(each) if each and 1980 <= each.a <= 2060 else None for each in written]
     days = sorted(span[0].toordinal() for span in spans if span)
     if len(days) < max(3, 0.9 * len(spans)):
         return False
@@ -177,7 +195,7 @@ def _settle_order(
         return Written("day", full_year(year), month, day)
 
     def days(dates: Iterable[Written]) -> list[int]:
-        return [span[0].toordinal() for each in dates if (span := _span(each, False))]
+        return [span[0].toordinal() for each in dates if (span := _span(each))]
 
     certain = [each for each in written if each and each.form == "day"]
     known = days(certain)
@@ -208,18 +226,17 @@ def _settle_order(
     return [ordered(w, best[0]) if w and w.form == "unordered" else w for w in written], best[0]
 
 
-def _span(written: Written, sunday_weeks: bool) -> Span | None:
-    form, year, b, c = written
+def _span(written: Written) -> Span | None:
+    """None for a week too, whose days depend on the whole column."""
+    form, year, month, number = written
+    if form == "week":
+        return None
     try:
         if form == "month":
-            return dt.date(year, b, 1), dt.date(year, b, calendar.monthrange(year, b)[1])
-        if form == "week" and not c:
-            # In both systems week 1 is the one that holds 4 January.
-            fourth = dt.date(year, 1, 4)
-            start = fourth + dt.timedelta(7 * (b - 1) - (fourth.weekday() + sunday_weeks) % 7)
-            belongs = b >= 1 and (start + dt.timedelta(3)).year == year
-            return (start, start + dt.timedelta(6)) if belongs else None
-        day = dt.date.fromisocalendar(year, b, c) if form == "week" else dt.date(year, b, c)
+            return dt.date(year, month, 1), dt.date(
+                year, month, calendar.monthrange(year, month)[1]
+            )
+        day = dt.date(year, month, number)
     except (ValueError, OverflowError):
         return None
     return day, day
@@ -239,10 +256,11 @@ def _unlikely(days: Days) -> tuple[NDArray[np.bool_], str] | None:
     apart = days <= distinct[widest] if early else days > distinct[widest]
     few = min(widest + 1, len(gaps) - widest) <= max(1, len(distinct) / 20)
     if few and gaps[widest] > max(3 * 365, 20 * np.median(gaps)):
-        return apart, typo
+        kept = f"--start {distinct[widest + 1]}" if early else f"--end {distinct[widest]}"
+        return apart, f"{typo.removesuffix('.')}, or leave it out with {kept}."
     if extent > YEARS * 365.25:
         return apart, (
             f"makes the dates run from {distinct[0]} to {distinct[-1]}, and the limit is {YEARS} "
-            "years. Correct the year, or keep fewer rows."
+            "years. Correct the year, or keep fewer dates with --start."
         )
     return None

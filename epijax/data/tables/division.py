@@ -7,6 +7,7 @@ import pandas as pd
 
 from epijax.data.files.grid import matches
 from epijax.data.kinds import COUNT
+from epijax.data.limits import check_regions
 from epijax.data.tables import names
 from epijax.data.tables.options import Options, as_list
 from epijax.data.tables.records import Records
@@ -14,6 +15,8 @@ from epijax.data.tables.strata import find_parts, find_repeats, is_demographic, 
 from epijax.data.tables.table import Column, Keys, Table, count, firsts, group, varies_within
 from epijax.data.tables.timeline import Timeline
 from epijax.data.text import listing, plural
+
+REPEAT = "a repeat of another row"
 
 
 def version_keys(timeline: Timeline) -> list[Keys]:
@@ -108,6 +111,9 @@ def divide(records: Records, options: Options, reported: Column | None) -> Recor
     records = replace(
         records, part=part, by_people=by_people, by_site=bool(sites) and not by_people
     )
+    if sites or (parts and records.kind.is_unit_free):  # each is then followed on its own
+        remedy = "Add them up in the file, or pick some with --where."
+        check_regions(count(part), timeline.periods(), listing(e.name for e in parts), remedy)
     slot = group(part, slot)
     if count(slot) == len(slot) or sampled:
         return records
@@ -124,7 +130,7 @@ def divide(records: Records, options: Options, reported: Column | None) -> Recor
         )
     records, slot = _latest_of_day(records, slot)
     repeats = find_repeats(records.table, slot, list(records.values.values()), records.whose)
-    return records.skip(repeats, "a repeat of another row")
+    return records.skip(repeats, REPEAT)
 
 
 def _latest_of_day(records: Records, slot: Keys) -> tuple[Records, Keys]:

@@ -18,6 +18,7 @@ from epijax.data.tables.history import latest
 from epijax.data.tables.records import Records
 from epijax.data.tables.spans import sum_parts
 from epijax.data.tables.table import Column, Floats
+from epijax.data.tables.zeros import omits_zeros
 from epijax.data.text import plural, quote
 from epijax.data.versions import Versions, merged
 from epijax.errors import InputError
@@ -189,9 +190,10 @@ def _checked(
     every = records.places.codes * _APART + records.timeline.last.astype(np.int64)
     order = np.lexsort((~np.isnan(records.lead) & ~(column.numbers(".") > 0), every))
     ordered, result, unobserved = every[order], [], 0
+    sparse = now.lists_reports or omits_zeros(now, now.lead)
     for one, code in zip(regions, _codes(regions, records), strict=True):
         per, days = one.columns[title], (one.last - one.first) / DAY + 1
-        empty = ((per == 0) | (np.isnan(per) & now.lists_reports)) & (one.count == 0)
+        empty = ((per == 0) | (np.isnan(per) & sparse)) & (one.count == 0)
         if totals and len(per):  # nothing comes before the first total to take from it
             empty[0] |= not (key // _APART == code)[
                 key < code * _APART + one.first[0].astype(int)

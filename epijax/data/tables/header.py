@@ -122,7 +122,8 @@ def read_labels(grid: Grid, header: int, body: NDArray[np.int64], tiers: list[in
         first = grid.ids[body, 0]
         if len(set(first)) == len(first) and grid.row(body[0])[0] == "1":  # R's row names
             return ["", *labels[:-1]]
-    if len(overlong):
+    # A separator within a value pushes the last cell into the next column, and no further.
+    if len(overlong := overlong[grid.ids[overlong, width : width + 1].any(axis=1)]):
         raise InputError(
             f"Row {overlong[0] + grid.first_row} has {grid.lengths[overlong[0]]} fields, and the "
             f"header has {width}. Put quotation marks around any name or number that holds the "

@@ -1,18 +1,22 @@
 """Tables with a column per region."""
 
 import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
 
 from epijax.data.tables import names
 from epijax.data.tables.places import ONLY_REGION
-from epijax.data.tables.signals import KINDS, Signal, is_count, recognised
+from epijax.data.tables.signals import KINDS, KNOWN, Signal, is_count, recognised, subject
 from epijax.data.tables.strata import is_demographic
-from epijax.data.tables.table import Column, Table
+from epijax.data.tables.table import Absent, Column, Table
 from epijax.data.tables.timeline import Timeline
 from epijax.data.tables.wide import melt
 from epijax.data.text import fold, listing
+
+#: As the column of regions, it says that each column of numbers is one.
+HEADER = "header"
 
 
 def is_region(column: Column) -> bool:
@@ -79,6 +83,71 @@ def regions_beside_total(columns: list[Column]) -> dict[Column, str] | None:
             if 0.9 * summed <= np.nansum(total.numbers(None)) <= 1.25 * summed:
                 people = is_demographic(_as_column(list(parts.values())))
                 return {total: ONLY_REGION} | ({} if people else parts)
+    return None
+
+
+def choices_among(numeric: list[Column], placed: bool) -> dict[str, str]:
+    """For each signal that has several columns, which are not its regions, the plainest."""
+    choices = {}
+    for name in KNOWN:
+        own = [each for each in numeric if recognised(each.name) == name]
+        if len(own) > 1 and (placed or not _are_regions(own, Signal(name))):
+            titles = (each.name for each in own)
+            choices[name] = min(
+                titles, key=lambda e: (len(subject(e)), not names.says(e, names.INCIDENT))
+            )
+    return choices
+
+
+def _are_regions(columns: list[Column], signal: Signal) -> bool:
+    return bool(regions_in_names(columns, signal) or regions_beside_total(columns))
+
+
+def refuse_measures(cells: list[Column], signal: Signal) -> None:
+    """Ask about columns that might pass for regions: an estimate and its bounds, or subtypes."""
+    estimate = _between_bounds(cells)
+    if estimate or 2 * sum(_is_measure(each.name) for each in cells) >= len(cells):
+        imported = [each for each in cells if "import" in fold(each.name)]
+        best = estimate or min(cells, key=lambda each: each in imported)
+        example = Signal("cases" if signal.unnamed else signal.name).choice(best.name)
+        example += "".join(f" --imports {shlex.quote(each.name)}" for each in imported[:1])
+        raise Absent(
+            f"The columns {listing(each.name for each in cells)} look like measures, and not "
+            f"regions. Name the one to read with --signal NAME=COLUMN, as in {example}. If "
+            f"they are regions, give --region-column {HEADER}."
+        )
+
+
+def regions_among(cells: list[Column], table: Table, signal: Signal) -> list[Column]:
+    """Of columns whose headings name no signal, those that are regions."""
+    measures = [each for each in cells if _is_measure(each.name)]
+    regions = [each for each in cells if each not in measures]
+    if measures:
+        table.reading.notes.append(f"No region, and not used: {listing(e.name for e in measures)}.")
+    if signal.unnamed and not is_demographic(_as_column([each.name for each in regions])):
+        table.reading.notes.append(
+            f"The columns {listing((each.name for each in regions), limit=3)} were read as "
+            "regions. If they are measures, name one with --signal NAME=COLUMN."
+        )
+    return regions
+
+
+def _is_measure(title: str) -> bool:
+    is_code = re.fullmatch(r"(?:[A-Z]{1,2}|[A-Z]? ?[\d.-]+|[a-z] ?\d*)", title)
+    rest = names.without(title, names.MEASURE, names.FILLER, *KINDS).strip("0123456789 ")
+    return names.says(title, names.MEASURE) and not (rest or is_code)
+
+
+def _between_bounds(cells: list[Column]) -> Column | None:
+    """An estimate with its bounds. Lower and Upper Austria do not keep a third between them."""
+    low, high = ([e for e in cells if names.says(e.name, end)] for end in (names.LOW, names.HIGH))
+    if not (low and high):
+        return None
+    least, most = (each.numbers(".") for each in (low[0], high[0]))
+    for each in (each for each in cells if each not in (*low, *high)):
+        is_alike = names.without(each.name, names.MEASURE, names.FILLER) in names.words(low[0].name)
+        if is_alike and not ((each.numbers(".") < least) | (each.numbers(".") > most)).any():
+            return each
     return None
 
 

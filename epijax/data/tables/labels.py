@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from epijax.data.files.grid import Mask, matches
+from epijax.data.kinds import COUNT
 from epijax.data.tables import names
 from epijax.data.tables.kind_columns import labels_of_kind
 from epijax.data.tables.nesting import is_code
 from epijax.data.tables.options import Options, claimed
 from epijax.data.tables.places import ONLY_REGION
+from epijax.data.tables.recognition import kind_in
 from epijax.data.tables.signals import KINDS, OtherSignals, distinct, recognised
 from epijax.data.tables.strata import AGES, SEXES
 from epijax.data.tables.table import Column, Table, firsts, group
@@ -55,8 +57,11 @@ def labelled_rows(
                 f"Choose with --signal {offered[0]}.",
                 offered,
             )
-        if len(label.texts) == 1 and names.says(label.texts[0], *_MEASURES[:2]):
-            found = label.texts[0]  # so that rates and the like are remarked on
+        text = label.texts[0]  # a lone label describes the values, as a heading would
+        if len(label.texts) == 1 and (
+            names.says(text, *_MEASURES[:2]) or (kind_in(text) or COUNT).whole
+        ):
+            found = text
     if signal.column is not None:
         table.column(signal.column, signal.flag)
     return table, np.ones(len(table), bool), found

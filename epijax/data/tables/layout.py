@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import NDArray
 
-from epijax.data.files.grid import Grid
+from epijax.data.files.grid import Grid, Mask
 from epijax.data.interpretation import Reading
 from epijax.data.tables.cells import fill_merged, split_ranges
 from epijax.data.tables.header import (
@@ -16,9 +16,11 @@ from epijax.data.tables.header import (
     find_tiers,
     read_labels,
 )
+from epijax.data.tables.margins import without_margin
 from epijax.data.tables.options import Options
 from epijax.data.tables.table import Absent, Column, Lexicon, Table, joined
 from epijax.data.tables.wide import from_dates_across
+from epijax.errors import InputError
 
 
 def to_table(grid: Grid, options: Options, reading: Reading) -> Table:
@@ -28,9 +30,11 @@ def to_table(grid: Grid, options: Options, reading: Reading) -> Table:
     used = np.flatnonzero(filled)
     if not len(used):
         raise Absent("The file is empty. Export or download it again.")
-    across = find_dates_across(grid, lexicon, used[:HEAD], options)
-    header = across[0] if across else find_header(grid, lexicon, used[:HEAD], options)
-    tiers = [] if header is None or across else find_tiers(grid, lexicon, header, used)
+    header, across = _header(grid, lexicon, used, options)
+    guessed = header is not None and across is None and options.header_row is None
+    tiers = find_tiers(grid, lexicon, header, used) if guessed else []  # type: ignore[arg-type]
+    if header and not tiers:
+        reading.options["header_row"] = header + grid.first_row
     top, header = (tiers[0], tiers[-1]) if tiers else (header, header)
     body = used if header is None else used[used > header]
     if not len(body) or (len(used) == 1 and lexicon.dated[grid.ids[used[0]]].sum() > 2):
@@ -57,11 +61,28 @@ def to_table(grid: Grid, options: Options, reading: Reading) -> Table:
         seen[label] += 1
         name = label if label and seen[label] == 1 else f"{label or 'column'} {position + 1}"
         columns.append(Column(name, ids[:, position], lexicon, rows, bool(label), position + 1))
-    if across:
+    needed = 0 if across is None else int(np.flatnonzero(across)[-1]) + 1
+    columns = without_margin(columns, needed, options, reading)
+    if across is not None:
         table = fill_merged(Table(tuple(columns), rows, reading), across=True)
-        return from_dates_across(table, labels, across[1], options)
+        return from_dates_across(table, labels[: len(columns)], across[: len(columns)], options)
     reading.facts["layout"] = "dates down a column" + (", no header" if header is None else "")
     if header is not None:
         check_later_headers(grid, lexicon, header, body)
     table = Table(tuple(each for each in columns if each.named or each.ids.any()), rows, reading)
     return split_ranges(fill_merged(table, across=False))
+
+
+def _header(
+    grid: Grid, lexicon: Lexicon, used: NDArray[np.int64], options: Options
+) -> tuple[int | None, Mask | None]:
+    """Its row, if there is one, and its columns of dates, if they run across."""
+    if options.header_row is None:
+        found = find_dates_across(grid, lexicon, used[:HEAD], options)
+        return found or (find_header(grid, lexicon, used[:HEAD], options), None)
+    if options.header_row == 0:
+        return None, None
+    if (row := options.header_row - grid.first_row) not in used:
+        raise InputError(f"Row {options.header_row} is empty. Name another --header-row.")
+    found = find_dates_across(grid, lexicon, used[used >= row][:HEAD], options)
+    return found if found and found[0] == row else (row, None)

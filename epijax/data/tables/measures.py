@@ -8,9 +8,12 @@ from epijax.data.denominators import denominator_in
 from epijax.data.tables import names
 from epijax.data.tables.headings import (
     by_column,
+    choices_among,
     coded_regions,
     is_region,
     names_places,
+    refuse_measures,
+    regions_among,
     regions_beside_total,
     regions_in_names,
 )
@@ -52,7 +55,9 @@ def find_measures(table: Table, timeline: Timeline, options: Options) -> Measure
         # "Hospitals reporting admissions" are no admissions.
         free = [each for each in free if denominator_in(each.name) != "coverage"] or free
     numeric = [each for each in free if each.holds == "numbers"]
+    placed = any(map(names_places, table.columns)) or options.region_column is not None
     table.reading.offered += [recognised(each.name) for each in numeric]
+    table.reading.choices = choices_among(numeric, placed) | table.reading.choices
     column = None if signal.column is None else table.get(signal.column)
     by_date = column and column.name == timeline.name and not _is_tally(free, timeline)
     if (options.each_row and signal.column is None) or by_date:
@@ -68,7 +73,6 @@ def find_measures(table: Table, timeline: Timeline, options: Options) -> Measure
     if table.value is not None:
         return _labelled(table, timeline, [table.columns[-1]], options)
 
-    placed = any(map(names_places, table.columns)) or options.region_column is not None
     if not placed and signal.column is None and (cells := coded_regions(table, timeline)):
         return _by_column(table, timeline, {each: each.name for each in cells}, options)
     plain = [each for each in numeric if signal.column is None and not _is_label(each, table)]
@@ -89,6 +93,15 @@ def find_measures(table: Table, timeline: Timeline, options: Options) -> Measure
             return _each_row(table, timeline, options)
         table.reading.offered.append(event(timeline.name))
     return _unnamed(table, timeline, free, options, placed)
+
+
+def regions_in_header(table: Table, timeline: Timeline, options: Options) -> Measures:
+    """Whatever their headings, the columns of numbers are regions."""
+    taken = timeline.used | claimed(table, options).keys()
+    cells = [e for e in table.columns if e.holds == "numbers" and e.name not in taken]
+    if table.value is not None or not cells:
+        raise InputError("No column of numbers is headed by a region. Leave out --region-column.")
+    return _by_column(table, timeline, {each: each.name for each in cells}, options)
 
 
 def _each_row(table: Table, timeline: Timeline, options: Options) -> Measures:
@@ -182,9 +195,12 @@ def _unnamed(
             return _labelled(table, timeline, value, options)
         repeats = len(np.unique(timeline.last)) < 0.75 * len(table)
         labelled = any(each.holds == "text" for each in free)
+        if not placed and len(plain) > 1:
+            refuse_measures(plain, signal)
         if not placed and 2 * len(averages) < len(plain) and (labelled or not repeats):
             cells = [e for e in free if e in plain or (e.holds == "nothing" and is_region(e))]
-            return _by_column(table, timeline, {each: each.name for each in cells}, options)
+            regions = {each: each.name for each in regions_among(cells, table, signal)}
+            return _by_column(table, timeline, regions, options)
     if spoilt:
         example = next((text for text in table.column(spoilt[0]).texts if text), None)
         fault = f", but text such as {quote(example)}. Correct it" if example else ". Fill it in"
@@ -198,7 +214,9 @@ def _unnamed(
     elif signal.kind is None:
         request += " If its values are not counts, say what they are with --kind."
     raise OtherSignals(
-        f"No column is clearly {signal.sought}. {_remedy(free, table, request)}", others
+        f"No column is clearly {signal.sought}. {_remedy(free, table, request)}",
+        others,
+        table.reading.choices,
     )
 
 

@@ -36,7 +36,8 @@ INCIDENT = _pattern(
     "newdeath nouve quotid hebdo giornal diari taglich taeglich dagelijk daglig increment новы",
 )
 DERIVED = _pattern(
-    "rate rates ratio % pct per(?!_(?:day|week|month|date|region|dag|tag)) pro(?!_tag) "
+    "rate rates ratio % pct perc positivity positivite "
+    "per(?!_(?:day|week|month|date|region|dag|tag)) pro(?!_tag) "
     "100_k 100000 100_000 1_m avg average mean ma 7_d 7_day 7_days 7_tage 14_d 14_day 14_days "
     "last_7 last_14 sum_7_d sum_14_d rolling cfr ifr taux tasa taxa tasso inz share growth log "
     "lower upper rank days_since by_(?:total_)?cases",
@@ -46,16 +47,16 @@ DERIVED = _pattern(
 )
 OTHER_MEASURES = _pattern(
     "case cases casi casos cas fall falle faelle gevallen icu uci rea rad active tests test "
-    "tested conf hosp admissions doses",
+    "tested conf hosp admissions doses detections",
     "confirm recover hospit infect positi vaccin impf genesen guarit recuper ricover tampon "
     "intensiv bestatig contagi discharg ventilat numcase admit admiss ingres ziekenhuis",
 )
 CASES = _pattern(
-    "case cases casi casos cas fall falle faelle gevallen conf infections infected",
+    "case cases casi casos cas fall falle faelle gevallen conf infections infected detections",
     "confirm positi bestatig contagi numcase numconf fallzahl infektion",
 )
 ADMISSIONS = _pattern(
-    "admission admissions admitted admits ingresos ingressi",
+    "admission admissions admitted admits new_adm ingresos ingressi",
     "hospitali[sz]ation hospitalisierung hospitalizacion ziekenhuisopname",
 )
 HOSPITAL = _pattern("hosp", "hospit ricover")
@@ -82,6 +83,16 @@ QUALIFIERS = _pattern(
 SUBGROUP = _pattern("male males female females men women over under aged urban rural")
 WEEKLY = _pattern("weekly biweekly per_week", "hebdo wochentl woechentl semanal settimanal")
 DEFINITION = _pattern("28_days? 60_days?")
+LOW = _pattern("low lower lo lwr lcl lci lb min inf")
+HIGH = _pattern("up upper high hi upr ucl uci ub max sup")
+# What a column of numbers may be, other than a place's counts.
+MEASURE = _pattern(
+    "local locally imported imports domestic travel related acquired community est point "
+    "median mean average avg min max low up high lower upper bound limit ci cri q p sd rt r inc "
+    "incidence rate baseline threshold observed expected fitted trend ili ari sari flu rsv covid "
+    "a b visits consultations inpatients? outpatients? negatives? probable suspected",
+    "estimat quantile autoch influenza",
+)
 FILLER = _pattern(
     "n nb no num number count counts of value observation anzahl antal aantal numero nombre de"
 )
@@ -104,11 +115,13 @@ WEEK = _pattern(
     "week woche",
 )
 EPI_WEEK = _pattern("mmwr epi se", "epiweek epidemiolog")
+MMWR = _pattern("", "mmwr")
+ISO_WEEK = _pattern("iso(?:_8601)?_(?:year_)?weeks? kw", "kalenderwoche meldewoche")
 YEAR = _pattern("year yr jahr annee ano anno jaar ar rok", "sterbejahr meldejahr")
 MONTH = _pattern("month monat mois mes mese maand manad miesiac")
 DAY = _pattern("day tag jour dia giorno dag dzien")
 START = _pattern(
-    "from von debut inicio inizio desde van wc w_c week_of", "start begin commenc anfang"
+    "from von debut ini inicio inizio desde van wc w_c week_of", "start begin commenc anfang"
 )
 END = _pattern("end ending ended ends to bis fin fine fim hasta ende eind we w_e", "enddat weekend")
 BOOKKEEPING = _pattern("as_of", "creat updat modif checked export extract download datenstand")
@@ -153,10 +166,29 @@ EVERYTHING = _pattern(
 )
 
 
+# Words that headings run together, as in "weekendingdate".
+_JOINED = _pattern(
+    "adm admissions? adult ari beds cases? conf confirmed consultation count country covid cum "
+    "cumulative daily date deaths? end ending epi flu hosp hospital icu ili influenza inpatients "
+    "inpt iso mmwr name new num patients pats pct ped per perc percent positive positivity rate "
+    "rep rsv sari seasonal start sum tests total week weekly year"
+)
+
+
 @functools.lru_cache(maxsize=4096)
 def words(name: str) -> str:
     name = re.sub(r"\bDC\b", "Columbia", name)  # the district; French deaths are "dc"
-    return fold(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name))
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name)
+    return " ".join((len(word) < 60 and _apart(word)) or word for word in fold(name).split())
+
+
+@functools.lru_cache(maxsize=4096)
+def _apart(word: str) -> str | None:
+    """The known words that make up the whole of this one, if some do."""
+    if _JOINED.fullmatch(word):
+        return word
+    heads = (word[:n] for n in range(len(word) - 3, 2, -1) if _JOINED.fullmatch(word[:n]))
+    return next((f"{head} {rest}" for head in heads if (rest := _apart(word[len(head) :]))), None)
 
 
 def says(name: str, *patterns: re.Pattern[str]) -> bool:

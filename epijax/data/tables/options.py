@@ -2,18 +2,44 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from epijax.checks import check_whole
-from epijax.data.files.grid import as_text
+from epijax.data.files.delimited import SEPARATORS
+from epijax.data.files.grid import Mask, as_text
 from epijax.data.tables.signals import Signal
 from epijax.data.tables.table import Table
+from epijax.data.tables.zones import check_zone
 from epijax.data.text import find, listing, plural, quote, suggest
 from epijax.errors import InputError
 
 Where = Mapping[str, Any] | str | Iterable[str]
+_CHOICES = {
+    "decimal": (".", ","),
+    "week_calendar": ("iso", "mmwr"),
+    "date_marks": ("start", "end"),
+    "gaps": ("zero", "unobserved"),
+    "separator": tuple(SEPARATORS),
+}
+
+
+class Selection(NamedTuple):
+    """The regions and the dates that the user wants."""
+
+    regions: tuple[str, ...] = ()
+    start: np.datetime64 | None = None
+    end: np.datetime64 | None = None
+
+    @property
+    def flags(self) -> list[str]:
+        given = {"--region": self.regions or None, "--start": self.start, "--end": self.end}
+        return [flag for flag, value in given.items() if value is not None]
+
+    def leaves_out(self, days: np.ndarray) -> Mask:
+        start, end = (np.datetime64("NaT", "D") if e is None else e for e in (self.start, self.end))
+        return (days < start) | (days > end)
 
 
 @dataclass(frozen=True)
@@ -36,10 +62,28 @@ class Options:
     imports: str | int | None = None
     #: Those that are columns.
     covariates: tuple[str, ...] = ()
+    week_calendar: str | None = None
+    date_marks: str | None = None
+    timezone: str | None = None
+    gaps: str | None = None
+    header_row: int | None = None
+    separator: str | None = None
+    #: No other rows are read.
+    within: Selection = Selection()  # noqa: RUF009 (it is a tuple)
 
     def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal must be '.' or ',', not {self.decimal!r}.")
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)) is None:
+                continue
+            value = {"\t": "tab", "\\t": "tab", " ": "space"}.get(str(given), str(given).lower())
+            if value not in choices:
+                flag = f"--{name.replace('_', '-')}"
+                raise InputError(f"{flag} must be {listing(choices, 'or')}, not {given!r}.")
+            object.__setattr__(self, name, value)
+        if self.timezone is not None:
+            check_zone(self.timezone)
+        if self.header_row is not None:
+            check_whole("--header-row", self.header_row, 0, 10**6)
         if self.cumulative not in (None, True, False):
             raise InputError(f"cumulative must be True, False or None, not {self.cumulative!r}.")
         if self.as_of_column is not None and self.report_date_column is not None:
@@ -99,7 +143,7 @@ def claimed(table: Table, options: Options) -> dict[str, str]:
 
 def keep_where(table: Table, where: Where | None) -> Table:
     """The rows that meet every column's condition. Values for one column are alternatives."""
-    for name, values in _conditions(where).items():
+    for name, values in conditions_of(where).items():
         column = table.column(name, "--where")
         wanted = []
         for value in values:
@@ -117,7 +161,7 @@ def keep_where(table: Table, where: Where | None) -> Table:
     return table
 
 
-def _conditions(where: Where | None) -> dict[str, list[str]]:
+def conditions_of(where: Where | None) -> dict[str, list[str]]:
     if isinstance(where, Mapping):
         return {name: [as_text(v) for v in as_list(value)] or [""] for name, value in where.items()}
     conditions: dict[str, list[str]] = {}

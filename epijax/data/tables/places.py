@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from epijax.data.limits import check_regions
 from epijax.data.tables import names
 from epijax.data.tables.aliases import clashing_titles, merge_aliases, spelling
 from epijax.data.tables.nesting import (
@@ -57,9 +58,12 @@ class Places:
 
 
 def find_places(
-    table: Table, labels: list[Column], days: Keys, values: Floats, options: Options
+    table: Table, labels: list[Column], days: Keys, dates: int, values: Floats, options: Options
 ) -> Places:
-    """Regions from the columns `labels`: the finest places named, unless the user chooses."""
+    """Regions from the columns `labels`: the finest places named, unless the user chooses.
+
+    The file runs over this many `dates`.
+    """
     summed = [table.column(name, "--sum").name for name in as_list(options.sum_over)]
     labels = [each for each in labels if each.name not in summed and each.ids.any()]
     known = [each for each in labels if names.is_place(each.name)]
@@ -92,8 +96,11 @@ def find_places(
         holders.append(grouping)
     chain = [column, *holders]
     key = group(*(each.codes for each in chain))
+    remedy = "Name a column of larger places with --region-column, or pick some with --region."
+    check_regions(count(key), dates, quote(column.name), remedy)
+    remarks = len(table.reading.notes)
     paths = [[each.text(row) for each in chain] for row in firsts(key)]
-    depth = _depth(column, holders, paths)
+    depth, every = _depth(column, holders, paths), count(key) * all(path[0] for path in paths)
     if chosen:  # rows with no place of their own are not a region
         paths = [path if path[0] else [] for path in paths]
     blanks = _blank_titles(paths, depth, key, days, values) if holders and not chosen else {}
@@ -125,10 +132,10 @@ def find_places(
     ]
     region, kept = merge_aliases(key, titles, slots, days, codes, chosen, table.reading.notes)
     titles = [titles[index] for index in kept]
-    if names.says(column.name, names.FULL_NAME):
-        others = [each for each in known if each.name != column.name]
-        smallest = _finest(others, days, values)
-        holders = find_holders(smallest, others) if smallest else []
+    # A column that is named is taken as written, which must come to the same.
+    as_written = every == count(key) and len(table.reading.notes) == remarks
+    if column.number and as_written and holders == find_holders(column, known, chosen=True):
+        table.reading.options["region_column"] = column.name
     groups = find_groups(holders, grouping, region, titles)
     if any(groups):
         table.reading.facts["groups"] = listing(sorted(set(filter(None, groups))), limit=3)
@@ -179,8 +186,6 @@ def _is_header(column: Column, table: Table) -> bool:
 
 
 def _finest(known: list[Column], days: Keys, values: Floats) -> Column | None:
-    if full := [each for each in known if names.says(each.name, names.FULL_NAME)]:
-        return full[0]
     worded = [each for each in known if not is_code(each)]
     levels = {names.place_level(each.name): each for each in reversed(worded or known)}
     levels = {names.place_level(each.name): each for each in known if is_code(each)} | levels

@@ -26,9 +26,10 @@ _CONCENTRATION = _words(
     r"|gc (?:per )?(?:m?l|g|day)"
 )
 _POSITIVITY = _words(
-    r"positivity|positivite|(?:%|percent\w*|pct) (?:\w+ )*pos\w*|positiv\w* (?:rate|%|percent\w*)"
+    r"positivity|positivite|positividad|positiven(?:rate|anteil)"
+    r"|(?:%|percent\w*|pct) (?:\w+ )*pos\w*|positiv\w* (?:rate|%|percent\w*)"
 )
-_PERCENT = _words(r"%|percent|percentage|pct|prozent|pourcentage|porcentaje")
+PERCENT = _words(r"%|percent(?!ile)\w*|perc|pct|prozent\w*|pourcent\w*|porcent\w*")
 _SHARE = _words(r"share|proportion|prop|fraction|anteil")
 _PEOPLE = {
     1e5: _words(r"100 k|100000|100 000|per hundred thousand"),
@@ -59,7 +60,7 @@ def kind_in(title: str) -> Kind | None:
     days = days if 1 <= days <= 92 else 1
     if _CONCENTRATION.search(words) and not mentioned(title):
         return Kind("concentration", days=days)
-    if _PERCENT.search(words):
+    if PERCENT.search(words):
         return Kind("percent", days=days)
     if _SHARE.search(words) or _POSITIVITY.search(words):
         return Kind("share", days=days)

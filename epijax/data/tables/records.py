@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epijax.data.kinds import COUNT, Kind
+from epijax.data.tables.options import Options
 from epijax.data.tables.places import ONLY_REGION, Places
 from epijax.data.tables.signals import Signal
 from epijax.data.tables.table import Floats, Keys, Table
@@ -34,6 +35,8 @@ class Records:
     titles: dict[str, str]
     signal: Signal
     widths: dict[str, Floats]
+    #: The user's, with those of the publisher's layout.
+    options: Options
     by_people: bool = False
     listed: bool = False
     additions: bool = False

@@ -75,10 +75,14 @@ def report_days(column: Column, timeline: Timeline, options: Options) -> Days:
         in_weeks = in_weeks and bool((delays % 7 > 0).any())
         known = timeline.last + (delays * (7 if in_weeks else 1)).astype("timedelta64[D]")
     elif matches(column.words, r"(?:(?:19|20)\d{4})?").all():  # weeks, as those of the dates are
-        known = parse_dates(replace(column, name=f"{timeline.name} week")).last
+        weekly = replace(options, date_format=None, week_calendar=timeline.calendar)
+        known = parse_dates(replace(column, name=f"{timeline.name} week"), weekly).last
     else:
         shared = options.date_format if column.holds != "numbers" else None
-        known = parse_dates(column, shared).last
+        calendar = options.week_calendar or timeline.calendar
+        known = parse_dates(
+            column, replace(options, date_format=shared, week_calendar=calendar)
+        ).last
     if np.isnat(known).all():
         raise InputError(
             f"The column {quote(column.name)} holds no dates. Name the one that says when each "

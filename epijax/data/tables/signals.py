@@ -1,7 +1,7 @@
 """A kind of count, and how a name shows that it counts that kind."""
 
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from epijax.data.kinds import COUNT, Kind
@@ -27,6 +27,8 @@ class Signal:
     per: str | int | None = None
     #: The name is only the default, so that any one column of values will do.
     unnamed: bool = False
+    #: A publisher's layout says that the column holds it.
+    published: bool = False
 
     def counted_by(self, title: str) -> bool:
         if self.name in KNOWN:
@@ -79,11 +81,22 @@ class Signal:
 
 
 class OtherSignals(Absent):
-    """The table lacks the signal sought. `offered` names those that it has."""
+    """The table lacks the signal sought. `offered` names those that it has.
 
-    def __init__(self, message: str, offered: Iterable[str | None] = ()) -> None:
+    `choices` is as in `Reading`.
+    """
+
+    def __init__(
+        self, message: str, offered: Iterable[str | None] = (), choices: Mapping[str, str] = {}
+    ) -> None:
         super().__init__(message)
-        self.offered = distinct(offered)
+        self.offered, self.choices = distinct(offered), choices
+
+
+def signal_flags(signals: Iterable[str], choices: Mapping[str, str]) -> str:
+    """The options that read these signals with no further question."""
+    named = (f"{name}={choices[name]}" if name in choices else name for name in signals)
+    return " ".join(f"--signal {shlex.quote(each)}" for each in named)
 
 
 def recognised(title: str) -> str | None:

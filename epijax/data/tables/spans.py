@@ -1,5 +1,7 @@
 """From dated values to counts over spans of days."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +9,10 @@ import pandas as pd
 
 from epijax.data.kinds import COUNT
 from epijax.data.region import DAY, RegionCounts
-from epijax.data.tables import names
 from epijax.data.tables.dates import Days, rhythm
 from epijax.data.tables.records import Records
 from epijax.data.tables.table import Floats
+from epijax.data.tables.zeros import omits_zeros, with_zeros
 from epijax.data.text import plural, quote
 from epijax.errors import InputError
 
@@ -27,26 +29,24 @@ def to_regions(records: Records, name: str, cumulative: bool) -> list[RegionCoun
     rows = sum_parts(records, values, cumulative)
     if widths is not None:
         rows["width"] = sum_parts(records, widths, False)["value"]
-    sparse = not cumulative and omits_zeros(records, values)
-    starting = names.says(records.timeline.name, names.START)
+    timeline, kind = records.timeline, records.kind
     dates = np.unique(rows["last"].to_numpy("datetime64[D]"))
-    common = rhythm(dates)
-    kind = records.kind
+    dates = dates if timeline.elsewhere is None else timeline.elsewhere
+    common, listed = rhythm(dates), len(rows)
+    rows = rows if cumulative else with_zeros(rows, records, values, dates, common)
+    sparse = len(rows) > listed or (not cumulative and omits_zeros(records, values))
     # A sample, or a census of beds, is of its own day however long ago the last one was.
     of_its_day = kind.name in ("concentration", "stock") or kind.is_rolling
-    regions, steps, gaps, filled = [], set(), 0, False
-    for code, own in rows.groupby("region"):
-        if sparse and common in (1, 7):
-            listed, own = len(own), _with_zeros(own, dates, common)
-            filled |= len(own) > listed
-        first, last = (own[side].to_numpy("datetime64[D]") for side in ("first", "last"))
+    regions, steps, gaps = [], set(), 0
+    for code, own in _by_region(rows):
+        first, last = own["first"], own["last"]
         step = common if sparse or len(last) < 4 else rhythm(last)
         if of_its_day:  # a sample that is collected overnight shares a date with the next
             step, first = 1, np.r_[first[:1], np.maximum(first[1:], last[:-1] + DAY)]
             first = last if kind.is_rolling else first
         else:
-            first, last = _periods(first, last, step, starting, cumulative)
-        title, value = records.places.names[code], own["value"].to_numpy()
+            first, last = _periods(first, last, step, timeline.marks, cumulative)
+        title, value = records.places.names[code], own["value"]
         known = ~np.isnan(value)
         if cumulative:
             regions.append(_from_totals(title, first[known], last[known], value[known]))
@@ -59,14 +59,23 @@ def to_regions(records: Records, name: str, cumulative: bool) -> list[RegionCoun
             )
         region = RegionCounts(title, first[known], last[known], value[known])
         if widths is not None and own["width"].any():
-            region = replace(region, withheld=own["width"].to_numpy()[known])
+            region = replace(region, withheld=own["width"][known])
         regions.append(region)
         gaps += int(((region.first[1:] - region.last[:-1]) // DAY - 1).sum())
         steps.add(step if (own["first"] == own["last"]).all() else 1)
-    _remark(records, values, steps, 0 if of_its_day else gaps, filled)
+    _remark(records, values, steps, 0 if of_its_day else gaps)
     if name in records.widths and kind == COUNT:
         _remark_on_withheld(records, name, cumulative)
     return regions
+
+
+def _by_region(rows: pd.DataFrame) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
+    """Slices of arrays: for thousands of regions, a frame for each takes most of the time."""
+    columns = {name: rows[name].to_numpy() for name in rows}
+    columns |= {side: columns[side].astype("datetime64[D]") for side in ("first", "last")}
+    edges = np.r_[np.flatnonzero(np.diff(columns["region"], prepend=-1)), len(rows)]
+    for start, end in itertools.pairwise(edges):
+        yield columns["region"][start], {name: each[start:end] for name, each in columns.items()}
 
 
 def sum_parts(records: Records, values: Floats, cumulative: bool) -> pd.DataFrame:
@@ -101,18 +110,18 @@ def sum_parts(records: Records, values: Floats, cumulative: bool) -> pd.DataFram
 
 
 def _periods(
-    first: Days, last: Days, step: int, starting: bool, cumulative: bool
+    first: Days, last: Days, step: int, marks: str | None, cumulative: bool
 ) -> tuple[Days, Days]:
     """The days that each report covers, where the file gives only one date for it."""
     if (first != last).any():
         return first, last
     if step == 30:
         dates, month = pd.DatetimeIndex(last), pd.DateOffset(months=1)
-        if starting or (not cumulative and dates.is_month_start.all()):
+        if marks == "start" or (not marks and not cumulative and dates.is_month_start.all()):
             return first, (dates + month).to_numpy("datetime64[D]") - DAY
         return (dates + DAY - month).to_numpy("datetime64[D]"), last
     gaps = np.diff(last).astype(int)
-    if starting:
+    if marks == "start":
         return first, first + (np.minimum(np.r_[gaps, step], step) - 1) * DAY
     lengths = np.minimum(np.r_[step, gaps], step)
     if step == 1 and len(gaps) >= 3:  # daily reports that turn weekly
@@ -131,37 +140,6 @@ def _from_totals(name: str, first: Days, last: Days, totals: Floats) -> RegionCo
     )
 
 
-def omits_zeros(records: Records, values: Floats) -> bool:
-    """Whether there is a row only where something happened. Where ones are common, zeros are."""
-    if records.kind != COUNT:
-        return False
-    if records.listed or records.lists_reports:
-        return True
-    if records.table.value is not None or records.triangle:
-        return False
-    ones, zeros = int((values == 1).sum()), int((values == 0).sum())
-    if records.widths:  # at their lower bound, withheld counts are neither
-        return False
-    if records.by_people:
-        return ones > 0 and zeros <= ones / 5
-    return ones >= max(10, len(values) / 10) and zeros <= ones / 10
-
-
-def _with_zeros(rows: pd.DataFrame, dates: Days, step: int) -> pd.DataFrame:
-    """A region's rows, with a zero for each date without one, from the file's first to its last."""
-    first, last = (rows[side].to_numpy("datetime64[D]") for side in ("first", "last"))
-    lengths = np.unique(last - first)
-    if ((last - dates[0]) // DAY % step).any() or len(lengths) > 1 or lengths[0] >= step * DAY:
-        return rows
-    every = np.arange(dates[0], dates[-1] + DAY, step * DAY)
-    value = np.zeros(len(every))
-    value[np.searchsorted(every, last)] = rows["value"]
-    whole = pd.DataFrame({"first": every - lengths[0], "last": every, "value": value})
-    if "width" in rows:
-        whole["width"] = np.bincount(np.searchsorted(every, last), rows["width"], len(every))
-    return whole
-
-
 def _remark_on_withheld(records: Records, name: str, cumulative: bool) -> None:
     widths, signal = records.widths[name], records.signal.name
     cells, column = plural(int((widths > 0).sum()), "cell"), records.table.column(name)
@@ -178,16 +156,14 @@ def _remark_on_withheld(records: Records, name: str, cumulative: bool) -> None:
     records.table.reading.notes.append(f"Small counts are withheld in {cells} ({example}). {use}")
 
 
-def _remark(records: Records, values: Floats, steps: set[int], gaps: int, filled: bool) -> None:
-    reading, dates = records.table.reading, records.timeline.name
-    if 7 in steps and not names.says(dates, names.START, names.END):
+def _remark(records: Records, values: Floats, steps: set[int], gaps: int) -> None:
+    reading, marks = records.table.reading, records.timeline.marks
+    if 7 in steps or (marks and steps - {1}):
+        reading.options["date_marks"] = marks or "end"
+    if 7 in steps and not marks:
         reading.notes.append(
-            "Each date was read as the last day of its week; "
-            "if it is the first, call the column 'week_start'."
-        )
-    if filled:
-        reading.notes.append(
-            f"The table leaves out its zeros, so dates without a row have no {records.signal.name}."
+            "Each date was read as the last day of its week; if it is the first, give "
+            "--date-marks start."
         )
     if gaps:
         reading.notes.append(

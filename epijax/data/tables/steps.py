@@ -9,19 +9,22 @@ from epijax.data.files.grid import Grid, Mask
 from epijax.data.interpretation import Reading
 from epijax.data.kinds import COUNT
 from epijax.data.tables import names
-from epijax.data.tables.division import divide, find_labels, version_keys
+from epijax.data.tables.division import REPEAT, divide, find_labels, version_keys
+from epijax.data.tables.headings import HEADER
 from epijax.data.tables.layout import to_table
-from epijax.data.tables.measures import ROW_PER_EVENT, find_measures
+from epijax.data.tables.measures import ROW_PER_EVENT, find_measures, regions_in_header
 from epijax.data.tables.onsets import blank_onsets, with_onsets
 from epijax.data.tables.options import Options, keep_where
 from epijax.data.tables.places import find_places
+from epijax.data.tables.publishers import as_published
 from epijax.data.tables.records import Records
 from epijax.data.tables.reports import are_additions, find_report_column, report_days
 from epijax.data.tables.samples import by_sample_day, describes_sample
+from epijax.data.tables.selection import dated_within, of_regions
 from epijax.data.tables.signals import subject
 from epijax.data.tables.strata import is_site
 from epijax.data.tables.table import Absent, Column, Floats, Table, group
-from epijax.data.tables.timeline import Timeline, find_timeline
+from epijax.data.tables.timeline import Timeline
 from epijax.data.tables.triangle import lengthen_triangle
 from epijax.data.tables.values import measured_values, settle_kind
 from epijax.data.tables.years import with_stand_in_year
@@ -34,10 +37,17 @@ def to_records(grid: Grid, options: Options, reading: Reading) -> Records:
     table = keep_where(to_table(grid, options, reading), options.where)
     if not len(table):
         raise Absent("No row has any numbers. Export or download the file again.")
-    timeline = find_timeline(table, options)
+    table, options = as_published(table, options)
+    table, timeline = dated_within(table, options)
     if (blank := blank_onsets(table, timeline)).any():
         timeline = _with_onsets(table, timeline, blank, options)
-    return _dated_records(table, timeline, options)[0]
+    records, reported = _dated_records(table, timeline, options)
+    told = options.as_of_column is not None or options.report_date_column is not None
+    # With the option, rows that repeat others would be added to them.
+    if reported and reported.number and not told and all(e[0] != REPEAT for e in reading.reasons()):
+        role = "report_date_column" if records.additions else "as_of_column"
+        reading.options[role] = reported.name
+    return records
 
 
 def _with_onsets(table: Table, timeline: Timeline, blank: Mask, options: Options) -> Timeline:
@@ -69,7 +79,13 @@ def _dated_records(
     table, timeline = lengthen_triangle(table, timeline, options)
     if not len(table):
         raise Absent("No column of delays holds a number. Export or download the file again.")
-    records = _placed(*find_measures(table, timeline, options), options)
+    find = find_measures
+    if options.region_column == HEADER and table.get(HEADER) is None:
+        find, options = regions_in_header, replace(options, region_column=None)
+    table, timeline, titles = find(table, timeline, options)
+    if table.value:  # the regions may have been headings
+        table, timeline = of_regions(table, timeline, options)
+    records = _placed(table, timeline, titles, options)
     records, reported = _with_report_days(records, options)
     try:
         records = divide(records, options, reported)
@@ -127,9 +143,8 @@ def _placed(table: Table, timeline: Timeline, titles: dict[str, str], options: O
     days = group(timeline.last.astype(np.int64))
     if kind != COUNT:
         options = _sites_as_regions(labels, options)
-    places = find_places(
-        table, _may_be_regions(table, labels, listed, options), days, lead, options
-    )
+    regional = _may_be_regions(table, labels, listed, options)
+    places = find_places(table, regional, days, timeline.periods(), lead, options)
     records = Records(
         table,
         timeline,
@@ -139,6 +154,7 @@ def _placed(table: Table, timeline: Timeline, titles: dict[str, str], options: O
         titles,
         options.signal,
         widths,
+        options,
         listed=listed,
         kind=kind,
     )

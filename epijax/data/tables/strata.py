@@ -172,7 +172,7 @@ def _problem(column: Column, total: str | None, additive: bool) -> str | None:
     commonest = column.texts[int(np.argmax(rows))]
     keep = f"--where {shlex.quote(f'{column.name}={commonest}')}"
     if not additive and any(
-        names.says(t, names.DEATHS, names.OTHER_MEASURES) for t in column.texts
+        names.says(t, names.DEATHS, names.OTHER_MEASURES, names.DERIVED) for t in column.texts
     ):
         return f"{choices}. Keep one, as in {keep}."
     if not additive and column.holds == "dates":

@@ -1,11 +1,13 @@
 """Which column, or columns, say when."""
 
+import datetime as dt
 import re
 from dataclasses import dataclass, replace
 from string import digits
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -13,13 +15,14 @@ from epijax.data.files.grid import matches
 from epijax.data.tables import names
 from epijax.data.tables.date_parts import from_parts, is_date_part
 from epijax.data.tables.date_text import WEEK_END, WEEK_START, split, without_time
-from epijax.data.tables.dates import Dates, Days, is_day_number_run, parse_dates, strptime
+from epijax.data.tables.dates import Dates, Days, is_day_number_run, parse_dates, rhythm, strptime
 from epijax.data.tables.numbers import MISSING
 from epijax.data.tables.options import Options, claimed
 from epijax.data.tables.signals import Signal
 from epijax.data.tables.table import Absent, Column, Table, count, group
+from epijax.data.tables.weeks import marks_by_week
 from epijax.data.tables.years import are_yearless, in_year
-from epijax.data.text import listing, quote
+from epijax.data.text import listing, plural, quote
 from epijax.errors import InputError
 
 _COMPACT = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:\.0)?"
@@ -31,6 +34,8 @@ class Timeline:
     """Each row's days. `name` is the column they came from; `used` is every column about time.
 
     `known` is the day on which each row was reported, if the file says; NaT if a row does not.
+    `marks` says whether a date is the "start" or the "end" of its period, if anything does, and
+    `calendar` is that of numbered weeks. `elsewhere` has the dates of regions that were not read.
     """
 
     first: Days
@@ -38,10 +43,18 @@ class Timeline:
     name: str
     used: frozenset[str]
     known: Days | None = None
+    marks: str | None = None
+    calendar: str | None = None
+    elsewhere: Days | None = None
 
     def take(self, kept: NDArray[Any]) -> "Timeline":
         known = None if self.known is None else self.known[kept]
         return replace(self, first=self.first[kept], last=self.last[kept], known=known)
+
+    def periods(self) -> int:
+        """The days, weeks or months from the first date to the last."""
+        dates = np.sort(pd.unique(self.last.astype(np.int64)))
+        return int(np.ptp(dates)) // rhythm(dates.astype("datetime64[D]")) + 1
 
 
 def find_timeline(table: Table, options: Options) -> Timeline:
@@ -57,9 +70,8 @@ def find_timeline(table: Table, options: Options) -> Timeline:
         chosen = [events]
     elif options.date_column is not None:
         chosen = [table.column(options.date_column, "--date-column")]
-        parts = None if chosen[0] in found else from_parts(table)
-        if parts and chosen[0].name in parts.name.split(" + "):
-            chosen = [parts]
+        if chosen[0] not in found:
+            chosen = [from_parts(table, chosen[0]) or chosen[0]]
     else:
         chosen = _likeliest(free, signal) or [each for each in [from_parts(table)] if each]
     if not chosen and (taken := [each.name for each in found if each.name in flags]):
@@ -67,7 +79,7 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     if not chosen:
         raise Absent(_no_dates(table))
 
-    read = {each: parse_dates(each, options.date_format) for each in chosen}
+    read = {each: parse_dates(each, options, table.reading.title) for each in chosen}
     column, dates = _choose(read, table)
     if np.isnat(dates.last).all():
         raise Absent(_no_dates(table, column))
@@ -77,6 +89,14 @@ def find_timeline(table: Table, options: Options) -> Timeline:
             table.reading.facts["not used"] = f"{listing(rivals)}; --date-column chooses"
     label = "in the header" if table.value else quote(column.name)
     table.reading.facts["dates"] = label + (f" ({dates.style})" if dates.style else "")
+    table.reading.notes += dates.notes
+    table.reading.options |= dates.settled if options.year is None else {}
+    # One option cannot name both ends of a period.
+    if table.value is None and dates is read[column] and column is not events:
+        if column.number and table.get(column.number) is column:
+            table.reading.options["date_column"] = column.name
+        elif " + " in column.name:
+            table.reading.options["date_column"] = column.name.split(" + ")[-1]
     if _is_early_serial(column, dates):
         table.reading.notes.append(
             f"The numbers in {quote(column.name)} were read as Excel's dates, which start on "
@@ -95,7 +115,27 @@ def find_timeline(table: Table, options: Options) -> Timeline:
         if table.value is None and is_date_part(each) and not _is_region_code(each)
     ]
     used = frozenset(each.name for each in (*found, *chosen, *parts_of_dates))
-    return Timeline(dates.first, dates.last, column.name, used)
+    if (ahead := dates.first > np.datetime64(dt.date.today() + dt.timedelta(1))).any():
+        table.reading.notes.append(
+            f"{plural(len(np.unique(dates.last[ahead])), 'date')} in the future, up to "
+            f"{dates.last[ahead].max()}: check the years, or leave them out with --end."
+        )
+    marks = options.date_marks or _marks(column, dates, table, options)
+    calendar = dates.settled.get("week_calendar")
+    return Timeline(dates.first, dates.last, column.name, used, marks=marks, calendar=calendar)
+
+
+def _marks(column: Column, dates: Dates, table: Table, options: Options) -> str | None:
+    """Which end of its period a date is: by its heading, or by a column that numbers the weeks."""
+    if names.says(column.name, names.START, names.END):
+        return "start" if names.says(column.name, names.START) else "end"
+    weeks = [e for e in table.columns if e is not column and names.says(e.name, names.WEEK)]
+    weeks = [each for each in weeks if is_date_part(each)]
+    dated = ~np.isnat(dates.last)
+    if not weeks or (dates.first < dates.last).any() or rhythm(np.unique(dates.last[dated])) != 7:
+        return None
+    numbers = replace(weeks[0], ids=weeks[0].ids[dated])
+    return marks_by_week(dates.last[dated], numbers, options.week_calendar)
 
 
 def _check_dates_across(table: Table, options: Options) -> None:
@@ -221,7 +261,7 @@ def _choose(read: dict[Column, Dates], table: Table) -> tuple[Column, Dates]:
         lengths = (dates.last - first)[~np.isnat(first) & ~np.isnat(dates.last)]
         if names.says(column.name, names.END) and (lengths.astype(int) >= 0).all():
             first = np.where(np.isnat(first), dates.first, first)
-            return column, Dates(first, dates.last, f"from {quote(starts[0].name)}")
+            return column, dates._replace(first=first, style=f"from {quote(starts[0].name)}")
     return column, dates
 
 

@@ -30,7 +30,7 @@ def lengthen_triangle(table: Table, timeline: Timeline, options: Options) -> tup
     words = names.words(next(iter(first.values())).name).split()
     in_days = {"d", "day", "days"} & set(words) and words[0] != "d"
     unit = 7 if {"w", "wk", "week", "weeks"} & set(words) or (weekly and not in_days) else 1
-    starts = weekly and names.says(timeline.name, names.START)
+    starts = weekly and timeline.marks == "start"
     ends = np.maximum(timeline.last, timeline.first + 6 * DAY) if starts else timeline.last
     known = ends[:, None] + delays * unit * DAY
     known[:, delays == _OPEN] = np.datetime64("NaT")

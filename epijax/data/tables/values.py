@@ -1,6 +1,7 @@
 """The kind of a column's values, and their numbers where they are not counts."""
 
 import re
+import shlex
 
 import numpy as np
 
@@ -10,12 +11,15 @@ from epijax.data.tables import names
 from epijax.data.tables.dates import rhythm
 from epijax.data.tables.numbers import UNDETECTED
 from epijax.data.tables.options import Options
-from epijax.data.tables.recognition import borne_out, kind_in
+from epijax.data.tables.recognition import PERCENT, borne_out, kind_in, mostly_fractions
 from epijax.data.tables.samples import non_detects
+from epijax.data.tables.signals import recognised
 from epijax.data.tables.table import Column, Floats, Table, group
 from epijax.data.tables.timeline import Timeline
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
+
+_UNIT = re.compile(r"\bunits?\b")
 
 
 def settle_kind(table: Table, timeline: Timeline, titles: dict[str, str], options: Options) -> Kind:
@@ -32,6 +36,14 @@ def settle_kind(table: Table, timeline: Timeline, titles: dict[str, str], option
     stated = kind_in(title)
     if not stated and np.mean(matches(column.words, r".*\d ?%")) > 0.5:
         stated = kind_in(f"{title} %")
+    if not stated and names.says(title, PERCENT):
+        raise InputError(
+            f"{quote(title)} is a percentage, which is no count. If it is one of each period's "
+            f"visits or tests, give --kind percent; or name another column with {signal.flag}."
+        )
+    above = table.reading.title  # it speaks for columns whose headings say nothing
+    if not (stated or recognised(title)) and names.says(above, PERCENT):
+        stated = Kind("percent") if mostly_fractions(column.numbers(".")) else None
     if stated is None or (options.cumulative is not None and not stated.is_level):
         return COUNT
     values = column.parsed(options.decimal, measured=stated.name not in ("stock", "sum")).values
@@ -74,6 +86,14 @@ def measured_values(
             f"{quote(column.name)} holds logarithms, by its heading. Give the values themselves, "
             "such as 10 to the power of each; or rename the column if they are."
         )
+    for unit in (each for each in table.columns if names.says(each.name, _UNIT)):
+        logged = matches(unit.words, r"(?:log|ln\b).*")
+        if logged.any():
+            linear = [shlex.quote(f"{unit.name}={t}") for t in np.array(unit.texts)[~logged]]
+            raise InputError(
+                f"{unit.locate(logged)} says that the value is a logarithm. Give the values "
+                "themselves" + "".join(f", or keep --where {each}" for each in linear[:1]) + "."
+            )
     # People in beds and sums of counts are whole, so for them 1.234 may be a thousand and more.
     whole = kind.name == "sum" or kind == Kind("stock")
     values, note, wrong = column.parsed(decimal, measured=not whole)

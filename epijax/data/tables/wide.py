@@ -100,7 +100,7 @@ def _as_versions(table: Table, options: Options) -> Table:
     side = [each for each in others if each.holds == "dates" and len(each.words) > 2]
     if len(side) != 1:
         return table
-    down, across = (parse_dates(each, options.date_format).last for each in (side[0], heading))
+    down, across = (parse_dates(each, options).last for each in (side[0], heading))
     given = values.lexicon.counted[values.ids]
     if (given & (across < down)).any() or not (across < down).any():
         return table

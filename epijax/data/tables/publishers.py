@@ -1,0 +1,120 @@
+"""Publishers' layouts, which are the files in `publishers/`. Each says what options would."""
+
+import functools
+import tomllib
+from dataclasses import replace
+from importlib import resources
+from typing import Any
+
+import numpy as np
+
+from epijax.data.kinds import Kind
+from epijax.data.tables import names
+from epijax.data.tables.offers import Offer, choose_offer, column_like, like, offers_in
+from epijax.data.tables.options import Options, as_list, claimed, conditions_of, keep_where
+from epijax.data.tables.table import Table
+
+Layout = dict[str, Any]
+
+
+@functools.cache
+def layouts() -> list[Layout]:
+    files = sorted((resources.files("epijax.data") / "publishers").iterdir(), key=str)
+    texts = (file.read_text("utf-8") for file in files if file.name.endswith(".toml"))
+    return [layout for text in texts for layout in tomllib.loads(text)["layout"]]
+
+
+def layout_of(table: Table) -> Layout | None:
+    """Of those whose headings the table has, the one that asks for most."""
+    headings = [each.name for each in table.columns]
+    fitting = (one for one in layouts() if all(like(each, headings) for each in one["headings"]))
+    return max(fitting, key=lambda one: len(one["headings"]), default=None)
+
+
+def as_published(table: Table, options: Options) -> tuple[Table, Options]:
+    """The rows and columns to read, and the user's options with the layout's for the rest."""
+    if (layout := layout_of(table)) is None or options.each_row:
+        return table, options
+    table.reading.facts["publisher"] = layout["name"]
+    offer = choose_offer(offers_in(layout, table), layout, table, options.signal)
+    if offer:
+        kept = [*layout.get("keep", ()), *offer.entry.get("keep", ())]
+        layout = layout | offer.entry | {"keep": kept}
+        table, options = _with_signal(table, options, layout, offer)
+    table = _totals(table, options, layout, offer)
+    for note in layout.get("notes", ()):
+        columns = {pattern: column_like(table, name) for name, pattern in note["when"].items()}
+        if all(each and like(pattern, each.texts) for pattern, each in columns.items()):
+            table.reading.notes.append(note["text"])
+    options = replace(options, **_defaults(table, options, layout))
+    return _without_ignored(table, options, layout), options
+
+
+def _with_signal(
+    table: Table, options: Options, layout: Layout, offer: Offer
+) -> tuple[Table, Options]:
+    asked = options.signal
+    # What a signal is proportional to is a choice, which a user who names a column makes too.
+    per = None if asked.column or asked.kind else column_like(table, layout.get("per"))
+    signal = replace(
+        asked,
+        name=layout["names"][0] if asked.unnamed else asked.name,
+        column=offer.source,
+        kind=asked.kind or Kind.parse(layout.get("kind", "count")),
+        per=asked.per or (per.name if per else None),
+        unnamed=False,
+        published=True,
+    )
+    return offer.added_to(table), replace(options, signal=signal)
+
+
+def _totals(table: Table, options: Options, layout: Layout, offer: Offer | None) -> Table:
+    """The rows for all ages and the like, where the signal has some and the user picks none."""
+    picked = conditions_of(options.where)
+    told = [table.get(name) for name in (*picked, options.region_column) if name is not None]
+    told_of = {each.name for each in told if each}
+    for heading, patterns in layout.get("where", {}).items():
+        if (column := column_like(table, heading)) is None or column.name in told_of:
+            continue
+        own = np.unique(column.codes[offer.rows_in(table, layout)] if offer else column.codes)
+        texts = [column.texts[code] for code in own]
+        wanted = [text for pattern in patterns for text in like(pattern, texts)]
+        if 0 < len(wanted) < len(texts):
+            table, picked[column.name] = keep_where(table, {column.name: wanted}), wanted
+            table.reading.options["where"] = [f"{k}={v}" for k in picked for v in picked[k]]
+    return table
+
+
+def _defaults(table: Table, options: Options, layout: Layout) -> dict[str, Any]:
+    """What the layout says and the user does not."""
+    taken, said = claimed(table, options), {}
+    # The second of each pair is true only of the layout's own column.
+    for role, detail in (("date-column", "date-marks"), ("region-column", "group-column")):
+        own, given = column_like(table, layout.get(role)), getattr(options, role.replace("-", "_"))
+        if own and given is None and own.name not in taken:
+            said[role] = given = own.name
+        if detail in layout and own and given is not None and table.get(given) is own:
+            said[detail] = layout[detail]
+    for role in ("group-column", "sum"):
+        column = column_like(table, (layout if role == "sum" else said).get(role))
+        said[role] = column.name if column and column.name not in taken else None
+    said |= {key: layout.get(key) for key in ("week-calendar", "gaps")}
+    if "incident" in layout and not names.says(str(options.signal.column), names.CUMULATIVE):
+        said["cumulative"] = not layout["incident"] if options.signal.column else None
+    if summed := said.pop("sum"):
+        table.reading.options["sum_over"] = [*as_list(options.sum_over), summed]
+    named = {key.replace("-", "_"): value for key, value in said.items()}
+    named = {k: v for k, v in named.items() if v is not None and getattr(options, k) is None}
+    table.reading.options |= {k: v for k, v in named.items() if k.endswith("_column")}
+    return named | ({"sum_over": table.reading.options["sum_over"]} if summed else {})
+
+
+def _without_ignored(table: Table, options: Options, layout: Layout) -> Table:
+    headings = [each.name for each in table.columns]
+    ignored, kept = (
+        {name for pattern in layout.get(key, ()) for name in like(pattern, headings)}
+        for key in ("ignore", "keep")
+    )
+    kept |= {*claimed(table, options), *(e for e in headings if names.says(e, names.POPULATION))}
+    signal = table.get(options.signal.column) if options.signal.column else None
+    return table.without(e for e in table.columns if e.name in ignored - kept and e is not signal)
