@@ -1,11 +1,16 @@
+import errno
+import os
+import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import typer
 from typer.testing import CliRunner
 
 from epijax.cli.commands.read import command
+from epijax.cli.main import app as whole_app, explained
 from epijax.errors import InputError
 
 app = typer.Typer()
@@ -29,6 +34,40 @@ def test_lists_skipped_rows_and_negative_days():
     shown = run("-").stdout
     for part in ("'cumulative deaths' (cumulative)", "row 1:", "row 7: no value", "03-03: -1"):
         assert part in shown
+
+
+def test_it_fits_on_a_screen():
+    rows = (f"2020-03-0{d},R{r},{['', 9, -1][d % 3]}\n" for r in range(300) for d in range(1, 8))
+    text = "date,region,new_deaths\n" + "".join(rows)
+    shown = run("-", text=text).stdout
+    assert len(shown.splitlines()) <= 35
+    assert "row 4 and 599 more: no value" in shown
+    assert run("-", "--full", text=text).stdout.count("no value") == 600
+
+
+@pytest.mark.parametrize("file", ["publishers/ilinet.csv", "files/h_office_workbook.xlsx"])
+def test_the_printed_options_and_settings_repeat_the_reading(file, tmp_path):
+    def epijax(*words):
+        return CliRunner().invoke(whole_app, list(words), catch_exceptions=False).stdout
+
+    first = ["read", str(Path(__file__).parents[1] / "fixtures" / file), "--region", "Harnwick"]
+    (tmp_path / "a.toml").write_text(epijax(*first, "--toml"))
+    printed = shlex.split(epijax(*first).splitlines()[-1])[1:]
+    assert "--incident" in printed
+    for again in (printed, ["read", "--config", str(tmp_path / "a.toml")]):
+        assert epijax(*again, "--csv") == epijax(*first, "--csv") != ""
+
+
+def test_standard_input_is_read_again_for_a_selection():
+    result = run("-", "--csv", "--region", "../x", text=TEXT + "2020-03-04,=1+1,about 9\n")
+    assert result.stdout.splitlines()[-1] == "../x,2020-03-03,4"
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EACCES, errno.EROFS, errno.EIO])
+def test_only_a_full_disk_is_told_to_free_space(code):
+    message = explained(OSError(code, os.strerror(code), "out"))
+    assert ("space" in message) == (code == errno.ENOSPC)
+    assert ("permissions" in message) == (code in (errno.EACCES, errno.EROFS))
 
 
 def test_csv_is_safe_in_a_spreadsheet_and_reads_back():

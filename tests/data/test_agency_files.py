@@ -23,7 +23,8 @@ def load(name, **options):
 @pytest.mark.parametrize("row", list(ANSWERS.itertuples()), ids=ANSWERS["file"])
 def test_the_right_value(row):
     flag, *value = shlex.split(row.options) or [""]
-    options = {flag[2:].replace("-", "_"): value[0] if value else True} if flag else {}
+    keyword = flag[2:].replace("-", "_").replace("signal", "signals")
+    options = {keyword: value[0] if value else True} if flag else {}
     counts = load(row.file, **options).select(row.region, end=row.date)
     assert str(counts[row.region].last[-1]) == row.date
     assert counts[row.region].total == pytest.approx(row.cumulative)
@@ -92,6 +93,28 @@ def test_growth_that_may_be_totals_is_called_a_guess():
     assert not read(
         pd.Series(wave, pd.date_range("2020", periods=59), name="deaths"), warn=False
     ).notes
+
+
+@pytest.mark.parametrize(
+    ("file", "note"),
+    [
+        ("n3_year_week_53.csv", "only those give 2025 a week 53"),
+        ("n4_year_week_sunday_first.csv", "were assumed"),
+        ("n11_weekly_zeros_left_out.csv", "5 weeks with no row"),
+        ("n14_calendar_year_iso_week.csv", "week 53 of 2020"),
+        ("n15_side_notes.csv", "beside the table"),
+        ("n16_unnamed_measure.csv", "deaths were assumed"),
+        ("midnight_in_utc.csv", "Europe/London"),
+    ],
+)
+def test_what_was_guessed_is_said(file, note):
+    assert note in " ".join(load(file).notes)
+
+
+def test_midnights_in_utc():
+    truth = pd.read_csv(FILES / "midnight_in_utc_truth.csv")
+    one = load("midnight_in_utc.csv")["all"]
+    assert [one.last.astype(str).tolist(), one.count.tolist()] == truth.T.to_numpy().tolist()
 
 
 def test_lines_ended_twice_keep_their_numbers():

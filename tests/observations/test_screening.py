@@ -121,3 +121,11 @@ def test_no_count_is_lost_or_counted_twice(runs, gaps):
     reports = found.reports()
     sums = np.bincount(reports.owner, minlength=len(reports.span) + 1)
     np.testing.assert_array_equal(sums[:-1], reports.span)
+
+
+def test_too_few_counts_are_told_by_their_cause():
+    with pytest.raises(TooFewCountsError, match="besides 5,000 that came at once") as caught:
+        one(daily("a", [*[0] * 30, 5000, *[0] * 30]))
+    assert "--threshold" not in str(caught.value)
+    with pytest.raises(TooFewCountsError, match="A lower --threshold"):
+        one(daily("a", [*[1] * 26]))

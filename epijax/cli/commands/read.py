@@ -88,5 +88,6 @@ def _from_anywhere(value: Any) -> Any:
     """A path in a file of settings is taken from that file's folder, which is not yet known."""
     if isinstance(value, list):
         return list(map(_from_anywhere, value))
-    name, equals, path = value.rpartition("=") if not os.path.isfile(value) else ("", "", value)  # noqa: PTH113 (it takes any text)
-    return f"{name}{equals}{Path(path).resolve()}" if os.path.isfile(path) else value  # noqa: PTH113
+    is_file = os.path.isfile  # Path's raises on text that is too long for a name
+    name, equals, path = ("", "", value) if is_file(value) else value.rpartition("=")
+    return f"{name}{equals}{Path(path).resolve()}" if is_file(path) else value

@@ -89,6 +89,12 @@ def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
         if others.any() and sizes.max() > sizes[others].sum():
             looks, changes = looks_cumulative(values[others], records.part[others])
             known, looks = others, looks if changes >= 30 else None
+    if looks is None and named is None and _falls_as_counts_do(values[known], records.part[known]):
+        notes.append(
+            f"{label} rises, but falls too often for running totals. If it is one all the same, "
+            "give --cumulative."
+        )
+        return False
     if looks is None or named is not None:
         raise InputError(
             f"{label} may hold running totals or counts per period: its name and its rises and "
@@ -103,6 +109,13 @@ def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
                 "--cumulative."
             )
     return looks
+
+
+def _falls_as_counts_do(values: Floats, part: Keys) -> bool:
+    """Noisy counts on the rise give back a good part of it. Revisions are rarer and smaller."""
+    steps = np.diff(values)[np.diff(part) == 0]
+    falls, rises = -steps[steps < 0], steps[steps > 0]
+    return len(falls) >= max(3, len(rises) / 5) and bool(falls.sum() >= 0.12 * rises.sum())
 
 
 def _may_be_growth(values: Floats, part: Keys, days: int) -> bool:

@@ -255,12 +255,15 @@ def _unlikely(days: Days) -> tuple[NDArray[np.bool_], str] | None:
     early = widest + 1 < len(distinct) / 2
     apart = days <= distinct[widest] if early else days > distinct[widest]
     few = min(widest + 1, len(gaps) - widest) <= max(1, len(distinct) / 20)
+    # A period that begins on the last sound date ends within a month.
+    kept = f"--start {distinct[widest + 1]}" if early else f"--end {distinct[widest] + 31}"
     if few and gaps[widest] > max(3 * 365, 20 * np.median(gaps)):
-        kept = f"--start {distinct[widest + 1]}" if early else f"--end {distinct[widest]}"
         return apart, f"{typo.removesuffix('.')}, or leave it out with {kept}."
     if extent > YEARS * 365.25:
+        if gaps[widest + 1 :].sum() > YEARS * 365 or gaps[:widest].sum() > YEARS * 365:
+            kept = f"--start {distinct[-1] - YEARS * 365}"
         return apart, (
             f"makes the dates run from {distinct[0]} to {distinct[-1]}, and the limit is {YEARS} "
-            "years. Correct the year, or keep fewer dates with --start."
+            f"years. Correct the year, or keep fewer dates with {kept}."
         )
     return None

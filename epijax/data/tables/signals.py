@@ -46,9 +46,11 @@ class Signal:
     def ask_which(self, columns: list[str]) -> str:
         # Beside new cases, a total may be of those who are ill today.
         new = [e for e in columns if self.name != "deaths" and names.says(e, names.INCIDENT)]
+        # Deaths from all causes have the plainest heading, and are seldom what is meant.
+        best = min(new or columns, key=lambda e: self.name != "deaths" and len(subject(e)))
         return (
             f"The columns {listing(columns)} count {self.name} and disagree. Choose one, as in "
-            f"{self.choice((new or columns)[0])}."
+            f"{self.choice(best)}."
         )
 
     @property
