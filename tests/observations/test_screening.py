@@ -101,7 +101,7 @@ def test_a_holiday_is_one_sum_with_its_catch_up_or_else_unobserved():
     "deaths", [[], [0] * 50, [30, 30, 30], [20, 5, *[0] * 20], [30, -30, *[0] * 70]]
 )
 def test_too_little_is_refused_with_the_remedy(deaths):
-    with pytest.raises(TooFewCountsError, match="--threshold"):
+    with pytest.raises(TooFewCountsError, match=r"lower --threshold|more reports|own dates"):
         one(daily("a", deaths))
 
 

@@ -114,8 +114,9 @@ def _is_cumulative(records: Records, name: str, given: bool | None) -> bool:
 def _falls_as_counts_do(values: Floats, part: Keys) -> bool:
     """Noisy counts on the rise give back a good part of it. Revisions are rarer and smaller."""
     steps = np.diff(values)[np.diff(part) == 0]
-    falls, rises = -steps[steps < 0], steps[steps > 0]
-    return len(falls) >= max(3, len(rises) / 5) and bool(falls.sum() >= 0.12 * rises.sum())
+    turns = int(((steps[1:] < 0) & (steps[:-1] >= 0)).sum())
+    depth = -steps[steps < 0].sum() / max(steps[steps > 0].sum(), 1e-9)
+    return bool(turns >= max(3, len(steps) / 8) and depth >= 0.12)
 
 
 def _may_be_growth(values: Floats, part: Keys, days: int) -> bool:

@@ -31,6 +31,7 @@ from epijax.data.tables.table import (
     group,
     varies_within,
 )
+from epijax.data.tables.timeline import says_reported
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
 
@@ -123,7 +124,13 @@ def find_places(
         for each in known
         if each.name not in {e.name for e in chain} and not is_code(each)
     ]
-    slots = group(days, *parts) if len(set(map(spelling, titles))) < len(titles) else days
+    slots = days
+    if len(set(map(spelling, titles))) < len(titles):
+        # Spellings clash only in rows that are otherwise the same.
+        versions = (e for e in table.columns if e.holds == "dates" and says_reported(e.name))
+        slots = group(
+            days, *parts, *(e.codes for e in (*versions, *filter(is_demographic, labels)))
+        )
     level = names.place_level(column.name)
     codes = [
         each

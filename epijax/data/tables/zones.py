@@ -44,17 +44,17 @@ def local_dates(words: pa.Array, zone: str | None) -> tuple[pa.Array, str | None
     stamps = words.filter(stamped)
     zoned, unix = ~matches(stamps, _CLOCK), matches(stamps, _UNIX)
     in_utc = matches(stamps, _CLOCK + _UTC) | unix
-    clocks = len(pc.unique(pc.utf8_slice_codeunits(stamps.filter(~unix), 11, 16)))
+    clocks = set(pc.unique(pc.utf8_slice_codeunits(stamps.filter(~unix), 11, 16)).to_pylist())
     doubt = "The times are in UTC, and their dates were kept. For local dates, give --timezone."
-    if zone is None and (clocks > 2 or not (in_utc | ~zoned).all()):
-        return words, None, [doubt] * bool(in_utc.all())
+    if zone is None and (len(clocks) > 3 or clocks == {"00:00"}):
+        return words, None, [doubt] * bool(in_utc.all() and len(clocks) > 1)
     instants, notes = _instants(stamps, zoned, unix), []
     if zone is None:
         hours = instants.hour.dropna().unique()
         found = (each for each in _ZONES if len(hours) == 2 and _are_midnights(instants, each))
         if (zone := next(found, None)) is None:
             return words, None, [doubt] * bool(in_utc.all() and (hours >= 10).any())
-        notes = [f"The times are the midnights of {zone} in UTC, and its dates are used."]
+        notes = [f"The times are the midnights of {zone}, whose dates were used; see --timezone."]
     # A time with no zone is local already, unless it is a local midnight only when read as UTC.
     moved = ~instants.isna() & (zoned | _are_midnights(instants, zone))
     dates = instants[moved].tz_convert(zone).tz_localize(None).to_numpy("datetime64[D]")
