@@ -20,7 +20,7 @@ DAYS = 1212  # so that 3,300 counties make 4 million rows
 
 
 def write(folder, counties):
-    """The same simulated counties as a long file and as a wide one."""
+    """The same simulated counties as a long file, a wide one, and one by year and week."""
     rng = np.random.default_rng(0)
     deaths = rng.poisson(rng.lognormal(-1.5, 1.5, (counties, 1)), (counties, DAYS)).cumsum(axis=1)
     dates = pd.date_range("2020-01-22", periods=DAYS).strftime("%Y-%m-%d")
@@ -35,7 +35,13 @@ def write(folder, counties):
         file.write(f"county,state,fips,{','.join(dates)}\n")
         for place, row in zip(places, deaths.tolist(), strict=True):
             file.write(f"{place},{','.join(map(str, row))}\n")
-    return long, wide
+    # As many rows: each county stands for three, so that the weeks span fewer years.
+    weeks = pd.date_range("2015-01-05", periods=DAYS // 3, freq="7D").isocalendar()
+    weekly = {name: np.tile(weeks[name], 3 * counties) for name in ("year", "week")}
+    weekly["region"] = np.repeat([f"Region {i}" for i in range(3 * counties)], len(weeks))
+    weekly["cases"] = rng.poisson(30, counties * DAYS)
+    pd.DataFrame(weekly).to_csv(folder / "weekly.csv", index=False)
+    return long, wide, folder / "weekly.csv"
 
 
 def measure(function, path):

@@ -179,7 +179,9 @@ def write_settings(settings: Mapping[str, Any], folder: Path, context: typer.Con
         print(f"{path} is your own, and is left as it is.", file=sys.stderr)
         return
     kept = {key: value for key, value in settings.items() if key in options} | {"out": folder}
-    lines = (f"{key} = {_toml(_moved(options[key], x, _to(folder)))}\n" for key, x in kept.items())
+    lines = (
+        f"{key} = {as_toml(_moved(options[key], x, _to(folder)))}\n" for key, x in kept.items()
+    )
     with atomic(path) as draft:
         draft.write_text(_HEADING + "".join(lines), "utf-8", "replace")
 
@@ -192,9 +194,9 @@ def _is_ours(path: Path) -> bool:
     return path.is_file() and path.read_bytes().startswith(_HEADING.strip().encode())
 
 
-def _toml(value: Any) -> str:
+def as_toml(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
+        return f"[{', '.join(map(as_toml, value))}]"
     if isinstance(value, float):
         return repr(value)
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

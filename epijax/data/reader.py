@@ -109,7 +109,8 @@ def read(
         separator: of a text file: ",", ";", "|", "tab" or "space".
         regions, start, end: as for `Counts.select`. Other rows cannot stop the reading.
     """
-    given = {name: value for name, value in locals().items() if name not in ("source", "warn")}
+    given = dict(locals())
+    del given["source"], given["warn"]
     given["regions"] = regions = None if regions is None else as_list(regions)
     counts = read_unselected(source, **given)
     if any(each is not None for each in (regions, start, end)):

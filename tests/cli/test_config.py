@@ -4,7 +4,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from epijax.cli.config import PATHS, _toml
+from epijax.cli.config import PATHS, as_toml
 from epijax.cli.main import app
 from epijax.errors import InputError
 
@@ -74,4 +74,4 @@ def test_bad_settings_are_explained(read, settings, message):
 
 @pytest.mark.parametrize("value", ['a "b" \\ \n\x7f\0 é 😀', ["x", "y"], 1e-9, 3, True])
 def test_what_is_written_reads_back(value):
-    assert tomllib.loads(f"key = {_toml(value)}")["key"] == value
+    assert tomllib.loads(f"key = {as_toml(value)}")["key"] == value

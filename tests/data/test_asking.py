@@ -51,7 +51,7 @@ def following(options, suggestion):
 
 
 def outcomes(content, options=None, depth=0):
-    """Every reading that a user reaches by doing as errors and notes say. None may be a dead end."""
+    """Every reading that comes of doing as errors and notes say. No step may be a dead end."""
     options = options or {}
     try:
         with command_line():

@@ -65,6 +65,14 @@ def test_years_may_be_those_of_a_weeks_first_or_last_day(day, calendar, offset, 
     assert counts["all"].first.tolist() == starts
 
 
+@pytest.mark.parametrize(("opening", "weeks"), [(40, 30), (27, 60), (40, 60)])
+def test_a_season_gives_each_week_its_year(opening, weeks):
+    starts = weeks_from(dt.date.fromisocalendar(2010, 41, 1), "iso", weeks)
+    pairs = [(year - (week < opening), week) for year, week in (numbered(e, "iso") for e in starts)]
+    text = table("Season,Week", (f"{year}/{(year + 1) % 100},{week}" for year, week in pairs))
+    assert parse(text)["all"].first.tolist() == starts
+
+
 def test_a_week_under_both_its_years_is_two_spans():
     one = parse(
         table("year,week", ["2020,51", "2020,52", "2020,53", "2021,53", "2021,1", "2021,2"])

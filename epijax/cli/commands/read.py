@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from epijax.cli.config import _toml, given
+from epijax.cli.config import as_toml, given
 from epijax.cli.input_options import with_counts
 from epijax.errors import InputError
 
@@ -53,7 +53,7 @@ def command(
     print(brief(counts), file=sys.stderr)
     if toml:
         for key, value in settings.items():
-            print(f"{key} = {_toml(_from_anywhere(value) if key in _FILES else value)}")
+            print(f"{key} = {as_toml(_from_anywhere(value) if key in _FILES else value)}")
         return
     column = "cumulative" if all(one.kind.name == "count" for one in counts.values()) else "value"
     table = (

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from epijax.data.files.grid import matches
 from epijax.data.tables import names
 from epijax.data.tables.date_text import split
@@ -12,7 +14,18 @@ from epijax.data.tables.weeks import stated_calendar
 def is_date_part(column: Column) -> bool:
     units = (names.DATE, names.DAY, names.WEEK, names.MONTH, names.YEAR)
     rest = names.without(column.name, *units, names.EPI_WEEK, names.FILLER, names.CODE)
-    return names.says(column.name, *units) and not rest
+    # "Current week" heads counts, and "report week" says when they came.
+    spare = {"calendar", "surveillance"}
+    spare |= {"current", "report", "reporting"} if names.says(column.name, names.YEAR) else set()
+    return names.says(column.name, *units) and set(rest.split()) <= spare
+
+
+def is_season(column: Column) -> bool:
+    """Whether it holds the likes of 2024/25, which could pass for week 25."""
+    if not names.says(column.name, names.SEASON, names.YEAR) or len(column.words) > 200:
+        return False
+    pairs = [re.fullmatch(r"(\d{4}) ?[-/–_] ?(?:\d\d)?(\d\d)", e) for e in column.texts if e]
+    return bool(pairs) and all(e and (int(e[1]) + 1) % 100 == int(e[2]) for e in pairs)
 
 
 def from_parts(table: Table, asked: Column | None = None) -> Column | None:
@@ -30,6 +43,8 @@ def from_parts(table: Table, asked: Column | None = None) -> Column | None:
         next((each for each in numbers if names.says(each.name, unit)), None)
         for unit in (names.YEAR, names.MONTH, names.DAY, names.WEEK)
     )
+    if week and not year and (season := next(filter(is_season, table.columns), None)):
+        year = _year_of_season(season, week)
     weekday = day if day and matches(day.words, "[1-7]?").all() else None
     for form, parts in (
         ("{}-{}-{}", (year, month, day)),
@@ -44,6 +59,20 @@ def from_parts(table: Table, asked: Column | None = None) -> Column | None:
             if asked is None or asked in given:
                 return Column.of(" + ".join(part.name for part in given), texts, key, table.rows)
     return None
+
+
+def _year_of_season(season: Column, week: Column) -> Column | None:
+    """Seasons begin in some week from 21 to 40. If it matters which, the rows must show it."""
+    start = np.array([int(text[:4] or 0) for text in season.texts])[season.codes]
+    number = np.array([int(n) if (n := _part(e)).isdecimal() else 0 for e in week.texts])[
+        week.codes
+    ]
+    turns = (np.abs(np.diff(start)) == 1) & (np.diff(number) == np.diff(start))
+    openings = set(np.maximum(number[1:], number[:-1])[turns]) & set(range(21, 41))
+    if len(openings) != 1 and ((number > 20) & (number < 40)).any():
+        return None
+    years, codes = np.unique(start + (number < min(openings, default=40)), return_inverse=True)
+    return Column.of(season.name, [str(e) if e > 1 else "" for e in years], codes, season.rows)
 
 
 def _part(text: str) -> str:

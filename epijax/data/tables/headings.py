@@ -108,7 +108,10 @@ def refuse_measures(cells: list[Column], signal: Signal) -> None:
     estimate = _between_bounds(cells)
     if estimate or 2 * sum(_is_measure(each.name) for each in cells) >= len(cells):
         imported = [each for each in cells if "import" in fold(each.name)]
-        best = estimate or min(cells, key=lambda each: each in imported)
+        worse = names.CUMULATIVE, names.DERIVED
+        best = estimate or min(
+            cells, key=lambda e: (e in imported, *(names.says(e.name, x) for x in worse))
+        )
         example = Signal("cases" if signal.unnamed else signal.name).choice(best.name)
         example += "".join(f" --imports {shlex.quote(each.name)}" for each in imported[:1])
         raise Absent(

@@ -118,6 +118,7 @@ EPI_WEEK = _pattern("mmwr epi se", "epiweek epidemiolog")
 MMWR = _pattern("", "mmwr")
 ISO_WEEK = _pattern("iso(?:_8601)?_(?:year_)?weeks? kw", "kalenderwoche meldewoche")
 YEAR = _pattern("year yr jahr annee ano anno jaar ar rok", "sterbejahr meldejahr")
+SEASON = _pattern("season saison temporada stagione seizoen")
 MONTH = _pattern("month monat mois mes mese maand manad miesiac")
 DAY = _pattern("day tag jour dia giorno dag dzien")
 START = _pattern(

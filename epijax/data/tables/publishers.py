@@ -86,27 +86,35 @@ def _totals(table: Table, options: Options, layout: Layout, offer: Offer | None)
 
 
 def _defaults(table: Table, options: Options, layout: Layout) -> dict[str, Any]:
-    """What the layout says and the user does not."""
-    taken, said = claimed(table, options), {}
-    # The second of each pair is true only of the layout's own column.
-    for role, detail in (("date-column", "date-marks"), ("region-column", "group-column")):
-        own, given = column_like(table, layout.get(role)), getattr(options, role.replace("-", "_"))
-        if own and given is None and own.name not in taken:
-            said[role] = given = own.name
-        if detail in layout and own and given is not None and table.get(given) is own:
-            said[detail] = layout[detail]
-    for role in ("group-column", "sum"):
-        column = column_like(table, (layout if role == "sum" else said).get(role))
-        said[role] = column.name if column and column.name not in taken else None
-    said |= {key: layout.get(key) for key in ("week-calendar", "gaps")}
-    if "incident" in layout and not names.says(str(options.signal.column), names.CUMULATIVE):
-        said["cumulative"] = not layout["incident"] if options.signal.column else None
-    if summed := said.pop("sum"):
-        table.reading.options["sum_over"] = [*as_list(options.sum_over), summed]
-    named = {key.replace("-", "_"): value for key, value in said.items()}
-    named = {k: v for k, v in named.items() if v is not None and getattr(options, k) is None}
-    table.reading.options |= {k: v for k, v in named.items() if k.endswith("_column")}
-    return named | ({"sum_over": table.reading.options["sum_over"]} if summed else {})
+    """By keyword, what the layout says and the user does not."""
+    taken = claimed(table, options)
+
+    def free(key: str) -> str | None:
+        column = column_like(table, layout.get(key))
+        return column.name if column and column.name not in taken else None
+
+    def is_used(key: str, given: str | int | None) -> bool:
+        return given is None or table.get(given) is column_like(table, layout.get(key))
+
+    said = {
+        "date_column": free("date-column"),
+        "region_column": free("region-column"),
+        "week_calendar": layout.get("week-calendar"),
+        "gaps": layout.get("gaps"),
+    }
+    # These are true only of the layout's own columns.
+    if is_used("date-column", options.date_column):
+        said["date_marks"] = layout.get("date-marks")
+    if is_used("region-column", options.region_column):
+        said["group_column"] = free("group-column")
+    source = options.signal.column
+    if "incident" in layout and source and not names.says(str(source), names.CUMULATIVE):
+        said["cumulative"] = not layout["incident"]
+    said = {k: v for k, v in said.items() if v is not None and getattr(options, k) is None}
+    if parts := free("sum"):
+        said["sum_over"] = [*as_list(options.sum_over), parts]
+    table.reading.options |= {k: v for k, v in said.items() if k.endswith(("_column", "_over"))}
+    return said
 
 
 def _without_ignored(table: Table, options: Options, layout: Layout) -> Table:
@@ -116,5 +124,6 @@ def _without_ignored(table: Table, options: Options, layout: Layout) -> Table:
         for key in ("ignore", "keep")
     )
     kept |= {*claimed(table, options), *(e for e in headings if names.says(e, names.POPULATION))}
-    signal = table.get(options.signal.column) if options.signal.column else None
-    return table.without(e for e in table.columns if e.name in ignored - kept and e is not signal)
+    asked = (options.signal.column, *conditions_of(options.where))
+    kept |= {column.name for name in asked if name and (column := table.get(name))}
+    return table.without(each for each in table.columns if each.name in ignored - kept)

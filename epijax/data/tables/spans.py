@@ -169,6 +169,11 @@ def _remark(records: Records, values: Floats, steps: set[int], gaps: int) -> Non
         reading.notes.append(
             f"No {records.noun} covers {plural(gaps, 'day')}: unobserved, not zero."
         )
+    if not (np.nan_to_num(values).any() or records.widths or records.signal.column):
+        reading.notes.append(
+            f"Every {records.noun} of {records.signal.name} is 0. If they are in another column, "
+            f"name it with {records.signal.flag}."
+        )
     coded = np.isin(values, _CODES)
     if coded.any() and np.abs(values[coded]).max() > 5 * np.nanmax(values[~coded], initial=0):
         reading.notes.append(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from epijax.data.files.grid import matches
 from epijax.data.tables import names
-from epijax.data.tables.date_parts import from_parts, is_date_part
+from epijax.data.tables.date_parts import from_parts, is_date_part, is_season
 from epijax.data.tables.date_text import WEEK_END, WEEK_START, split, without_time
 from epijax.data.tables.dates import Dates, Days, is_day_number_run, parse_dates, rhythm, strptime
 from epijax.data.tables.numbers import MISSING
@@ -112,7 +112,8 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     parts_of_dates = [
         each
         for each in table.columns
-        if table.value is None and is_date_part(each) and not _is_region_code(each)
+        if table.value is None
+        and (is_season(each) or (is_date_part(each) and not _is_region_code(each)))
     ]
     used = frozenset(each.name for each in (*found, *chosen, *parts_of_dates))
     if (ahead := dates.first > np.datetime64(dt.date.today() + dt.timedelta(1))).any():
@@ -150,7 +151,7 @@ def _check_dates_across(table: Table, options: Options) -> None:
 
 def _holds_dates(column: Column, date_format: str | None) -> bool:
     if column.holds == "dates":
-        return True
+        return not is_season(column)
     sample = [text for text in column.words[:400].to_pylist() if text]
     if date_format and 2 * sum(bool(strptime(text, date_format)) for text in sample) > len(sample):
         return column.holds != "numbers" or not names.says(column.name, names.DEATHS)

@@ -180,7 +180,7 @@ def _columns(source: Any, options: dict[str, Any]) -> list[str]:
     if not isinstance(source, pd.DataFrame | str | os.PathLike) or str(source) == "-":
         raise InputError("Cases are read more than once, so give a file's name, not a stream.")
     settings, reading = Options(**options), Reading()
-    grids = load(source, settings.sheet, settings.encoding, reading)
+    grids = load(source, settings.sheet, settings.encoding, reading, settings.separator)
     if len(grids) > 1:
         raise InputError(f"Choose one of the sheets {listing(grids)} with --sheet.")
     table = to_table(next(iter(grids.values())), settings, reading)
