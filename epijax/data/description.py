@@ -28,12 +28,14 @@ def description(found: list[Found], given: dict[str, Any]) -> dict[str, Any]:
     """What the user gave, and what was settled alike for every signal: options hold for all."""
     each = [records.table.reading.options for _, records in found]
     settled = {k: v for k, v in each[0].items() if all(own.get(k) == v for own in each)}
+    told = {key: value for key, value in given.items() if not _is_blank(value)}
+    # These hold what the user gave, and more.
+    fuller = {key: settled[key] for key in ("where", "sum_over") if key in settled}
     by_signal = {k: [x for own in each for x in own[k]] for k in ("signals", "kind", "per")}
-    settled = {key: value for key, value in settled.items() if key not in by_signal}
     if len({one.source for one in found}) == 1 and found[0].source.is_shared:
-        given = {key: value for key, value in given.items() if key != "deaths_column"}
-        settled = by_signal | settled
-    return {k: v for k, v in (settled | given | settled).items() if not _is_blank(v)}
+        fuller |= by_signal | {"deaths_column": None}
+    whole = {k: v for k, v in settled.items() if k not in by_signal} | told | fuller
+    return {k: whole[k] for k in (*by_signal, *whole) if not _is_blank(whole.get(k))}
 
 
 def _is_blank(value: Any) -> bool:

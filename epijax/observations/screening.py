@@ -110,25 +110,28 @@ def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list
                 f"half of them above 0, and {_FEWEST_DAYS} days."
             )
         revised = any(s.total < 0 for one in signals for s in spans_of(one) if s.last >= start)
-        lumps = [span for span in main.aside if span.total > 0]
-        besides = "".join(
-            f", besides {sum(span.total for span in lumps):,.0f} that came at once, on "
-            f"{np.datetime64(largest.last, 'D')}{' and elsewhere' * (len(lumps) > 1)}"
-            for largest in sorted(lumps, key=lambda span: span.total)[-1:]
+        needs = (
+            f"a fit needs {_FEWEST_COUNTS} {name}, {_FEWEST_REPORTS} reports and {_FEWEST_DAYS} "
+            "days."
         )
-        if lumps:
-            remedy = (
-                f"A lump says nothing of when its {name} happened: give them by their own dates."
+        lumps = {span.last: span.total for span in main.aside if span.total > 0}
+        if lumps and total < _FEWEST_COUNTS and not revised:
+            dates = ", ".join(str(np.datetime64(day, "D")) for day in list(lumps)[:3])
+            raise TooFewCountsError(
+                f"Nearly all the {name}, {sum(lumps.values()):,.0f}, were reported at once "
+                f"({dates}), which does not say when they happened. Besides those, {needs} Give "
+                f"them by the day of each event.{_OUTBREAK}"
             )
-        elif ((counts.last.astype(int) < start + leads[name]) & (counts.count > 0)).any():
-            remedy = "A lower --threshold starts the fit earlier."
-        else:
-            remedy = "Give more reports, or add regions together with --combine."
+        earlier = (counts.last.astype(int) < start + leads[name]) & (counts.count > 0)
+        remedy = (
+            "A lower --threshold starts the fit earlier."
+            if earlier.any()
+            else "Give more reports, or add regions together with --combine."
+        )
         raise TooFewCountsError(
             f"Since reaching {threshold:g} {name} there are {main.middle.sum():,.0f} {name} in "
-            f"{len(main.count)} reports over {days} days{', after revisions' * revised}{besides}; "
-            f"a fit needs {_FEWEST_COUNTS} {name}, {_FEWEST_REPORTS} reports and {_FEWEST_DAYS} "
-            f"days. {remedy}{not_counts(counts) or _OUTBREAK}"
+            f"{len(main.count)} reports over {days} days{', after revisions' * revised}; {needs} "
+            f"{remedy}{not_counts(counts) or _OUTBREAK}"
         )
     found[0] = replace(main, columns=_columns(counts, main, screen)), found[0][1]
     kept = [(one, account) for one, account in found if len(one.count)]

@@ -99,6 +99,11 @@ def test_a_column_of_weeks_shows_what_a_date_marks(day, calendar, offset):
     assert (plain["all"].first.tolist(), plain.notes) == (starts, ())
 
 
+def test_a_date_format_still_reads_a_year_and_a_week():
+    counts = parse(table("year,week", ["2021,5", "2021,6", "2021,7"]), date_format="%Y-W%U")
+    assert str(counts["all"].last[0]) == "2021-02-06"
+
+
 def test_the_option_overrides_a_heading():
     text = table("week_start", weeks_from(dt.date(2024, 1, 1), "iso"))
     assert str(parse(text, date_marks="end")["all"].last[0]) == "2024-01-01"

@@ -101,7 +101,7 @@ def test_a_holiday_is_one_sum_with_its_catch_up_or_else_unobserved():
     "deaths", [[], [0] * 50, [30, 30, 30], [20, 5, *[0] * 20], [30, -30, *[0] * 70]]
 )
 def test_too_little_is_refused_with_the_remedy(deaths):
-    with pytest.raises(TooFewCountsError, match=r"lower --threshold|more reports|own dates"):
+    with pytest.raises(TooFewCountsError, match=r"lower --threshold|more reports"):
         one(daily("a", deaths))
 
 
@@ -124,7 +124,7 @@ def test_no_count_is_lost_or_counted_twice(runs, gaps):
 
 
 def test_too_few_counts_are_told_by_their_cause():
-    with pytest.raises(TooFewCountsError, match="besides 5,000 that came at once") as caught:
+    with pytest.raises(TooFewCountsError, match="5,000, were reported at once") as caught:
         one(daily("a", [*[0] * 30, 5000, *[0] * 30]))
     assert "--threshold" not in str(caught.value)
     with pytest.raises(TooFewCountsError, match="A lower --threshold"):

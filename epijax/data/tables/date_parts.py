@@ -48,8 +48,8 @@ def from_parts(table: Table, asked: Column | None = None) -> Column | None:
     weekday = day if day and matches(day.words, "[1-7]?").all() else None
     for form, parts in (
         ("{}-{}-{}", (year, month, day)),
-        ("{} week {} {}", (year, week, weekday)),
-        ("{} week {}", (year, week)),
+        ("{}-W{}-{}", (year, week, weekday)),
+        ("{}-W{}", (year, week)),
         ("{}-{}", (year, month)),
     ):
         if len(given := [part for part in parts if part]) == len(parts):
@@ -64,9 +64,8 @@ def from_parts(table: Table, asked: Column | None = None) -> Column | None:
 def _year_of_season(season: Column, week: Column) -> Column | None:
     """Seasons begin in some week from 21 to 40. If it matters which, the rows must show it."""
     start = np.array([int(text[:4] or 0) for text in season.texts])[season.codes]
-    number = np.array([int(n) if (n := _part(e)).isdecimal() else 0 for e in week.texts])[
-        week.codes
-    ]
+    numbers = [int(part) if part.isdecimal() else 0 for part in map(_part, week.texts)]
+    number = np.array(numbers)[week.codes]
     turns = (np.abs(np.diff(start)) == 1) & (np.diff(number) == np.diff(start))
     openings = set(np.maximum(number[1:], number[:-1])[turns]) & set(range(21, 41))
     if len(openings) != 1 and ((number > 20) & (number < 40)).any():

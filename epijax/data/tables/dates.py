@@ -233,9 +233,8 @@ def _span(written: Written) -> Span | None:
         return None
     try:
         if form == "month":
-            return dt.date(year, month, 1), dt.date(
-                year, month, calendar.monthrange(year, month)[1]
-            )
+            length = calendar.monthrange(year, month)[1]
+            return dt.date(year, month, 1), dt.date(year, month, length)
         day = dt.date(year, month, number)
     except (ValueError, OverflowError):
         return None

@@ -31,8 +31,9 @@ def to_table(grid: Grid, options: Options, reading: Reading) -> Table:
     if not len(used):
         raise Absent("The file is empty. Export or download it again.")
     header, across = _header(grid, lexicon, used, options)
-    guessed = header is not None and across is None and options.header_row is None
-    tiers = find_tiers(grid, lexicon, header, used) if guessed else []  # type: ignore[arg-type]
+    tiers: list[int] = []
+    if header is not None and across is None and options.header_row is None:
+        tiers = find_tiers(grid, lexicon, header, used)
     if header and not tiers:
         reading.options["header_row"] = header + grid.first_row
     top, header = (tiers[0], tiers[-1]) if tiers else (header, header)

@@ -103,7 +103,9 @@ def _new_year(year: Keys) -> Days:
 
 
 def _in_iso_notation(column: Column) -> bool:
-    return bool(matches(column.words, r"\d{4}-?W\d\d(?:-\d)?").mean() > 0.5)
+    """Whether the file itself has it. Weeks that were put together from parts have it too."""
+    written = matches(column.words, r"\d{4}-?W\d\d(?:-\d)?").mean() > 0.5
+    return bool(written) and " + " not in column.name
 
 
 def _years_moved(year: Keys, week: Keys) -> Keys:
