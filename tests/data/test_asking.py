@@ -127,6 +127,15 @@ def test_measures_are_no_regions_unless_the_user_says_so(header):
     assert set(parse(text, region_column="header")) == set(header.split(","))
 
 
+@pytest.mark.parametrize(
+    ("header", "signal"),
+    [("Fallzahl", "cases"), ("Infektionen", "cases"), ("totalflunewadm", "admissions")],
+)
+def test_a_heading_of_another_signal_is_never_deaths(header, signal):
+    counts = parse(weekly(header, lambda n, _: n))
+    assert (counts.signals, counts.notes) == ([signal], ())
+
+
 def test_places_may_be_upper_and_lower():
     text = weekly(
         "Lower Mark,Upper Mark,Mark,Central,East,West,mean", lambda n, i: f"{n},9,{i},8,{n},6,7"

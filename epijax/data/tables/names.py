@@ -47,9 +47,10 @@ DERIVED = _pattern(
 )
 OTHER_MEASURES = _pattern(
     "case cases casi casos cas fall falle faelle gevallen icu uci rea rad active tests test "
-    "tested conf hosp admissions doses detections",
+    "tested conf hosp admissions doses detections new_adm",
     "confirm recover hospit infect positi vaccin impf genesen guarit recuper ricover tampon "
-    "intensiv bestatig contagi discharg ventilat numcase admit admiss ingres ziekenhuis",
+    "intensiv bestatig contagi discharg ventilat numcase admit admiss ingres ziekenhuis "
+    "fallzahl infektion",
 )
 CASES = _pattern(
     "case cases casi casos cas fall falle faelle gevallen conf infections infected detections",
