@@ -30,7 +30,7 @@ def description(found: list[Found], given: dict[str, Any]) -> dict[str, Any]:
     settled = {k: v for k, v in each[0].items() if all(own.get(k) == v for own in each)}
     told = {key: value for key, value in given.items() if not _is_blank(value)}
     # These hold what the user gave, and more.
-    fuller = {key: settled[key] for key in ("where", "sum_over") if key in settled}
+    fuller: dict[str, Any] = {key: settled[key] for key in ("where", "sum_over") if key in settled}
     by_signal = {k: [x for own in each for x in own[k]] for k in ("signals", "kind", "per")}
     if len({one.source for one in found}) == 1 and found[0].source.is_shared:
         fuller |= by_signal | {"deaths_column": None}
