@@ -110,11 +110,28 @@ def screened(counts: RegionCounts, screen: Screen) -> tuple[list[Screened], list
                 f"half of them above 0, and {_FEWEST_DAYS} days."
             )
         revised = any(s.total < 0 for one in signals for s in spans_of(one) if s.last >= start)
+        needs = (
+            f"a fit needs {_FEWEST_COUNTS} {name}, {_FEWEST_REPORTS} reports and {_FEWEST_DAYS} "
+            "days."
+        )
+        lumps = {span.last: span.total for span in main.aside if span.total > 0}
+        if lumps and total < _FEWEST_COUNTS and not revised:
+            dates = ", ".join(str(np.datetime64(day, "D")) for day in list(lumps)[:3])
+            raise TooFewCountsError(
+                f"Nearly all the {name}, {sum(lumps.values()):,.0f}, were reported at once "
+                f"({dates}), which does not say when they happened. Besides those, {needs} Give "
+                f"them by the day of each event.{_OUTBREAK}"
+            )
+        earlier = (counts.last.astype(int) < start + leads[name]) & (counts.count > 0)
+        remedy = (
+            "A lower --threshold starts the fit earlier."
+            if earlier.any()
+            else "Give more reports, or add regions together with --combine."
+        )
         raise TooFewCountsError(
             f"Since reaching {threshold:g} {name} there are {main.middle.sum():,.0f} {name} in "
-            f"{len(main.count)} reports over {days} days{', after revisions' * revised}; a fit "
-            f"needs {_FEWEST_COUNTS} {name}, {_FEWEST_REPORTS} reports and {_FEWEST_DAYS} days. "
-            f"A lower --threshold starts the fit earlier.{not_counts(counts) or _OUTBREAK}"
+            f"{len(main.count)} reports over {days} days{', after revisions' * revised}; {needs} "
+            f"{remedy}{not_counts(counts) or _OUTBREAK}"
         )
     found[0] = replace(main, columns=_columns(counts, main, screen)), found[0][1]
     kept = [(one, account) for one, account in found if len(one.count)]

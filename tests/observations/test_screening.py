@@ -101,7 +101,7 @@ def test_a_holiday_is_one_sum_with_its_catch_up_or_else_unobserved():
     "deaths", [[], [0] * 50, [30, 30, 30], [20, 5, *[0] * 20], [30, -30, *[0] * 70]]
 )
 def test_too_little_is_refused_with_the_remedy(deaths):
-    with pytest.raises(TooFewCountsError, match="--threshold"):
+    with pytest.raises(TooFewCountsError, match=r"lower --threshold|more reports"):
         one(daily("a", deaths))
 
 
@@ -121,3 +121,11 @@ def test_no_count_is_lost_or_counted_twice(runs, gaps):
     reports = found.reports()
     sums = np.bincount(reports.owner, minlength=len(reports.span) + 1)
     np.testing.assert_array_equal(sums[:-1], reports.span)
+
+
+def test_too_few_counts_are_told_by_their_cause():
+    with pytest.raises(TooFewCountsError, match="5,000, were reported at once") as caught:
+        one(daily("a", [*[0] * 30, 5000, *[0] * 30]))
+    assert "--threshold" not in str(caught.value)
+    with pytest.raises(TooFewCountsError, match="A lower --threshold"):
+        one(daily("a", [*[1] * 26]))
