@@ -1,6 +1,6 @@
 """What the tables and the page cost: time and memory a region, and opening a very large page.
 
-python benchmarks/report.py [--data DIR] [--regions 50 500] [--page 3000]
+python benchmarks/report.py [--data DIR] [--regions 50 500] [--page 3000] [--weekly]
 
 Two large US counties, of about 400 days each, are fitted once and repeated under other names.
 """
@@ -19,11 +19,14 @@ from pathlib import Path
 import common
 
 import epijax as ej
+from epijax.compilation.calls import run_here
 from epijax.report.assumptions import Assumptions
 from epijax.report.outputs import write_outputs
 from epijax.report.page import Page
-from epijax.report.tables import summary_frame
-from epijax.scenarios.one_region import region_paths
+from epijax.report.situation.brief import anchor
+from epijax.report.situation.inputs import Situation
+from epijax.scenarios.many_draws.tally import Request
+from epijax.scenarios.one_region import region_paths, requested_paths
 
 ASSUMPTIONS = Assumptions.checked(None, (1.3, 2.0), (7,), 120)
 BROWSER_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
@@ -65,24 +68,41 @@ def compare_memory(run, folder, counts):
 
 
 def large_page(fit, path, count):
-    """Each county is drawn once; only its anchor differs between copies."""
+    """Each county is drawn once; only its name differs between copies."""
     many = repeated(fit, count)
-    with Page(many, ASSUMPTIONS, path.parent) as page:
-        entries = []
+    situation, drawn, rows = Situation.of(many, path.parent), [], []
+    with Page(many, ASSUMPTIONS, situation, path.parent) as page:
         for name in many.regions[: len(fit)]:
             region = many[name]
-            paths = region_paths(region, **vars(ASSUMPTIONS))
-            entries.append(page.entry(region.row(), [*region.notes, *paths.notes], region, paths))
-        for number, (own, entry) in zip(range(1, count + 1), cycle(enumerate(entries, 1))):
-            old, new = f"region-{own}", f"region-{number}"
-            line, section = (part.replace(old, new, 1) for part in (entry.line, entry.section))
-            page.add(entry._replace(line=line, section=section))
-        rows = [region.row() for region in fit.values()]
-        page.write(path, summary_frame([row for _, row in zip(range(count), cycle(rows))]))
+            row = region.row() | situation.columns(name, region.counts) | {"cautions": []}
+            paths = run_here(requested_paths(region, Request(**vars(ASSUMPTIONS), outcomes=True)))
+            drawn.append((row, page.entry(row, region.notes, region, paths)))
+        for name, (row, entry) in zip(many, cycle(drawn)):
+            section = entry.section.replace(anchor(row["region"]), anchor(name), 1)
+            page.add(entry._replace(section=section))
+            rows.append(row | {"region": name, "label": name})
+        page.write(path, rows, fit.effects())
     print(f"A page of {count:,} regions: {path.stat().st_size / 1e6:.1f} MB")
+    return anchor(name)
 
 
-def open_page(path, count):
+def weekly(data, folder):
+    """The whole command on FluSight's 53 locations, in two weeks in a row."""
+    given = [data / "flusight/vintages_2024-25.csv.gz", "--signal", "admissions=value"]
+    given += ["--population", data / "flusight/locations.csv", "--disease", "influenza"]
+    given += ["--start", "2024-10-01", "--weeks", 4, "--history", data / "seasons/ilinet.csv.gz"]
+    first = ["--as-of", "2025-01-08", "--out", folder / "first"]
+    second = ["--as-of", "2025-01-15", "--previous", folder / "first", "--out"]
+    for label, own in (
+        ("an empty cache", first),
+        ("the next week", [*second, folder / "second"]),
+        ("that again", [*second, folder / "third"]),
+    ):
+        seconds, megabytes = common.run_command("run", *given, *own, cache=folder / "cache")
+        print(f"The weekly report, {label}: {seconds:.0f} s, {megabytes:.0f} MB")
+
+
+def open_page(path, last):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
@@ -92,10 +112,10 @@ def open_page(path, count):
         tab = browser.new_page()
         steps = {
             "open": lambda: tab.goto(path.as_uri()),
-            "sort": lambda: tab.evaluate("document.querySelector('th.rt button').click()"),
+            "sort": lambda: tab.evaluate("document.querySelector('th:last-child button').click()"),
             "show the last region": lambda: (
-                tab.evaluate(f"location.hash = 'region-{count}'"),
-                tab.wait_for_selector(f"#region-{count} figure"),
+                tab.evaluate(f"location.hash = '{last}'"),
+                tab.wait_for_selector(".region:target figure"),
             ),
         }
         for name, step in steps.items():
@@ -109,18 +129,24 @@ def main():
     parser = common.parser(__doc__)
     parser.add_argument("--regions", type=int, nargs="*", default=[50, 500])
     parser.add_argument("--page", type=int, default=3000)
+    parser.add_argument("--weekly", action="store_true", help="time the weekly report instead")
     options = parser.parse_args()
+    if options.weekly:
+        with tempfile.TemporaryDirectory() as temporary:
+            weekly(options.data, Path(temporary))
+        return
     counts = common.read(options.data / "jhu_deaths_us_counties.csv")
     largest = sorted(counts, key=lambda name: -counts[name].total)[:2]
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         ej.fit(counts, largest, curve="spline", out=folder / "run")
         fit = ej.load(folder / "run")
-        time_a_region(fit, folder / "timed")
-        compare_memory(folder / "run", folder / "measured", options.regions)
-        large_page(fit, folder / "report.html", options.page)
+        if options.regions:
+            time_a_region(fit, folder / "timed")
+            compare_memory(folder / "run", folder / "measured", options.regions)
+        last = large_page(fit, folder / "report.html", options.page)
         if shutil.which("chromium"):
-            open_page(folder / "report.html", options.page)
+            open_page(folder / "report.html", last)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,8 @@ from tests.synthetic import counts, daily, reported, wave
 EPIJAX = str(Path(sys.executable).with_name("epijax"))
 HEADER = (
     "region,status,curve,components,start,end,deaths,population,rt,rt_low,rt_high,rhat,ess,"
-    "divergences,note,signals,rt_date,growing,trend,doubling_days,warnings"
+    "divergences,note,signals,rt_date,growing,trend,doubling_days,warnings,"
+    "label,total,last_week,per_100k,weekly_change,level,previous_rt,previous_trend"
 )
 
 

@@ -41,7 +41,8 @@ class UnstoredPrior(curves.CurvePrior):
 _WEIBULL, _MIXTURE = "mass scale shape onset", "components slots filled=_filled"
 _HUMPS = "peak_sd width width_sd onset onset_sd height_sd"
 _SPLINE = """spacing least_shock shock shock_sd early_shocks memory memory_sd momentum surge fading
-    first_growth first_growth_sd first_shocks level_sd ceiling feedback feedback_sd recent_days centre"""
+    first_growth first_growth_sd first_shocks level_sd ceiling recent_days centre feedback
+    feedback_sd"""
 _RENEWAL = "covariates imports effect_sd ranges outbreak offspring_dispersion"
 _COUNTS = "transition widening dispersion variation weekday"
 _COUNTS_PRIOR = """regimes weekdays dispersion dispersion_sd variation variation_sd widening
