@@ -19,6 +19,7 @@ from epijax.errors import InputError
 
 SETTINGS = "settings.toml"
 _HEADING = "# Written by epijax. To repeat this run: epijax run --config settings.toml\n"
+_CAUTION = "# Each run rewrites this file, unless you remove the line above.\n"
 _LARGEST = 2**20
 PATHS = {"file", "run", "out", "data", "figures", "hub", "history", "previous", "map", "mobility"}
 # Options whose value may end in a file's name, as in `--lag cases=lag.csv`.
@@ -183,7 +184,7 @@ def write_settings(settings: Mapping[str, Any], folder: Path, context: typer.Con
         f"{key} = {as_toml(_moved(options[key], x, _to(folder)))}\n" for key, x in kept.items()
     )
     with atomic(path) as draft:
-        draft.write_text(_HEADING + "".join(lines), "utf-8", "replace")
+        draft.write_text(_HEADING + _CAUTION + "".join(lines), "utf-8", "replace")
 
 
 def _of_run(context: typer.Context) -> dict[str, Any]:

@@ -39,8 +39,8 @@ class Archive(NamedTuple):
     revised: tuple[RegionCounts, ...] = ()
     #: The row of each place, by the `key` of its name, label and code.
     places: Mapping[str, int] = {}
-    #: Whether all of its values are whole numbers.
-    whole: bool = False
+    #: What its values are, as `form_of` says.
+    form: str = ""
 
 
 def archives_of(history: Any) -> list[Archive]:
@@ -95,9 +95,9 @@ def by_week(name: str, given: Iterable[RegionCounts]) -> Archive:
     ends = saturdays(end, np.arange(-weeks, 1))
     weekly = np.array([weekly_counts(one, ends) for one in places])
     rows = {key(one.name): row for row, one in enumerate(places)}
-    whole = not any((one.count % 1).any() for one in places)
+    form = max(map(form_of, places), key=len)
     # A week that a revision made negative tells nothing of its season.
-    return Archive(name, np.where(weekly >= 0, weekly, np.nan), end, (), rows, whole)
+    return Archive(name, np.where(weekly >= 0, weekly, np.nan), end, (), rows, form)
 
 
 def _read(given: Any, name: str) -> Counts:
@@ -131,6 +131,11 @@ def _read(given: Any, name: str) -> Counts:
             f"The history in {name} cannot be used. {error.text.split('. ')[0].removesuffix('.')}. "
             "Give it a date, a place and one measure, and at most all visits or tests besides."
         ) from None
+
+
+def form_of(one: RegionCounts) -> str:
+    """Fractions that were read as counts, such as a ratio, are of no known kind."""
+    return "unknown" if not one.kind.is_level and (one.count % 1).any() else str(one.kind)
 
 
 def _over_its_denominator(one: RegionCounts) -> RegionCounts:

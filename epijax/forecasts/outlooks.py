@@ -213,7 +213,7 @@ def _outlook(
         "people run out": people,
         "like weeks of past seasons led to a fall": SEASONS in members,
     }
-    turn = _turn(fit, history, paths[:, weeks - 1], [cause for cause in causes if causes[cause]])
+    turn = _turn(fit, history, paths[:, :weeks], [cause for cause in causes if causes[cause]])
     paths, bent = in_own_unit(paths, counts)
     paths, peak = seeded(seed, counts.count).permutation(paths), None
     if longer is not None and learned.seasons and isinstance(season, tuple):
@@ -252,10 +252,10 @@ def _outlook(
     )
 
 
-def _turn(fit: RegionFit, history: History, last: np.ndarray, causes: list[str]) -> str:
-    """Why the `last` week is forecast below the latest, if the trend says growing."""
-    past = history.weeks()
-    falls = past is not None and np.median(last) < past.weekly[-1] * past.unit
+def _turn(fit: RegionFit, history: History, paths: np.ndarray, causes: list[str]) -> str:
+    """Why the last week is forecast below the latest or the next, if the trend says growing."""
+    past, medians = history.weeks(), np.median(paths, axis=0)
+    falls = past is not None and medians[-1] < max(past.weekly[-1] * past.unit, medians[0])
     if not (falls and fit.fitted and fit.row()["trend"] == "growing"):
         return ""
     why = ", and ".join(causes) or "growth tends to fade, and high counts to come down"

@@ -48,6 +48,7 @@ class _Written(NamedTuple):
     """A region's part of each file."""
 
     row: dict[str, Any]
+    shown: dict[str, Any]
     #: By long table.
     parts: dict[str, list[Any]]
     entry: Entry | None
@@ -135,7 +136,7 @@ def write_outputs(
                 heading = *LEADING["scenarios"], "outcome", *(column_name(x) for x in levels)
                 opened["outcomes"].write(tables.text_of([heading]))
                 work = partial(_region, fit, situation, request, levels, long, page)
-                rows, found = _write(fit, work, opened, page, threads, devices, progress)
+                rows, shown, found = _write(fit, work, opened, page, threads, devices, progress)
             effects = effects_table(found, every)
             if found:
                 _write_effects(effects, levels, fit.simulated, *(draft(x) for x in EFFECT_FILES))
@@ -144,7 +145,7 @@ def write_outputs(
             overview.write_bytes(tables.summary_text(rows))
             frame = tables.summary_frame(rows)
             if page and target:
-                page.write(target, rows, effects)
+                page.write(target, shown, effects)
             else:
                 (claimed / "report.html").unlink(missing_ok=True)
         for name in long:
@@ -154,10 +155,10 @@ def write_outputs(
             (claimed / name).unlink(missing_ok=True)
         added = {kind: one.about for kind, one in situation.ahead.items()}
         annotate(claimed, **assumptions.record(), table_format=format, added=added)
-    said = [*brief.in_short(rows), *filter(None, [Markup(" ").join(news.what_changed(rows))])]
+    said = [*brief.in_short(shown), *filter(None, [Markup(" ").join(news.what_changed(shown))])]
     frame.attrs["brief"] = "\n".join(sentence.striptags() for sentence in said)
     if earlier := situation.previous:
-        frame.attrs["differences"] = earlier.differences(fit, rows, main_of(rows)["signal"])
+        frame.attrs["differences"] = earlier.differences(fit, shown, main_of(shown)["signal"])
     return frame
 
 
@@ -198,17 +199,18 @@ def _write(
     threads: int,
     devices: Devices | None,
     progress: Callable[[int, int, str], None] | None,
-) -> tuple[list[dict[str, Any]], list[tuple[Any, ...]]]:
-    """Returns the rows of the summary, and of the effects."""
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]], list[tuple[Any, ...]]]:
+    """Returns the rows of the summary, of the page, and of the effects."""
     names, size = fit.regions, devices.chunk if devices else 1
     groups = [names[first : first + size] for first in range(0, len(names), size)]
     # On a device, one chunk is written while the next is solved.
     threads = min(threads, 2) if devices else threads
     done = _in_order(lambda names: [*each_result(map(work, names), devices)], groups, threads)
-    rows, effects = [], []
+    rows, shown, effects = [], [], []
     with closing(done):
         for written in chain.from_iterable(done):
             rows.append(written.row)
+            shown.append(written.shown)
             effects += written.effects
             for name, parts in written.parts.items():
                 for part in parts:
@@ -217,7 +219,7 @@ def _write(
                 page.add(written.entry)
             if progress:
                 progress(len(rows), len(fit), written.row["region"])
-    return rows, effects
+    return rows, shown, effects
 
 
 def _region(
@@ -256,8 +258,9 @@ def _region(
     row["note"] = " ".join(notes + ["The data are simulated."] * fit.simulated)
     codes = {flag.shown: flag.code for flag in region._flags} if region else {}
     row["cautions"], notes = sorted_out(row, notes, codes)
-    entry = page.entry(row, notes, region, paths) if page else None
-    return _Written(row, parts, entry, effects)
+    shown = situation.as_shown(row)
+    entry = page.entry(shown, notes, region, paths) if page else None
+    return _Written(row, shown, parts, entry, effects)
 
 
 def _parts(paths: RegionPaths, long: dict[str, LongTable], chosen: Any) -> dict[str, list[Any]]:

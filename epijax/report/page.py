@@ -124,7 +124,7 @@ class Page(AbstractContextManager):
             rows=_in_order(rows),
             regions=regions,
             trends=Counter(row.get("trend", TRENDS[-1]) for row in regions),
-            last=max(filter(None, (row.get("week_end") for row in rows)), default=None),
+            last=situation.last,
             warned=sorted(warned.items(), key=lambda pair: not caution(pair[0]).serious),
             differences=previous.differences(fit, rows, main["signal"]) if previous else [],
             drawn=[*map(by_name.get, shapes.regions(situation.names))] if shapes else [],  # type: ignore[arg-type]

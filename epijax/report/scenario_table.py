@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from epijax.data import RegionCounts
+from epijax.report.charts import is_weekly
 from epijax.report.scenario_names import scenario_name, timing
+from epijax.report.situation.this_week import total_of
 from epijax.report.ticks import spelled
 from epijax.report.wording import about, known, number
 from epijax.scenarios.one_region import RegionPaths
@@ -21,18 +24,22 @@ class ScenarioTable(NamedTuple):
     surprises: list[str]
 
 
-def scenario_table(paths: RegionPaths, weekly: bool) -> ScenarioTable | None:
-    """`weekly` is whether the counted signal is reported by the week."""
+def scenario_table(paths: RegionPaths, counts: RegionCounts) -> ScenarioTable | None:
+    """`counts` are the counted signal's."""
     shown = [one for one in paths.scenarios if (one.label, one.delay) in paths.outcomes]
     if not shown:
         return None
     signal, today = paths.subject.counted, paths.estimates.indexes["date"][-1]
     is_level = paths.subject.kind(signal).is_level
-    weekly &= not is_level
+    weekly = is_weekly(counts) and not is_level
+    # What came before the dates that were asked for is in no total on the page.
+    earlier = 0 if is_level else counts.total - total_of(counts)
+    since = f" since {spelled(counts.first[0].item())}" if earlier else ", the past included"
+    period = "" if is_level else " a week" if weekly else " a day"
     headings = {
-        "total": f"Days of {signal} to come" if is_level else f"Total {signal}, the past included",
-        "averted": "Against no change",
-        "peak": f"Highest {signal}" + " a week" * weekly + " a day" * (not weekly and not is_level),
+        "total": f"Days of {signal} to come" if is_level else f"Total {signal}{since}",
+        "averted": "Against no change in transmission",
+        "peak": f"Highest {signal}{period} to come",
         "peak_day": "Date of that peak",
         "peak_beds": "Most beds in use",
     }
@@ -43,7 +50,10 @@ def scenario_table(paths: RegionPaths, weekly: bool) -> ScenarioTable | None:
         if name == "peak_day" and known(value):
             return spelled(today + pd.Timedelta(days=round(value)))
         # Rounding must not take a total below what has been reported.
-        return number(value) if name == "total" else about(value * 7 ** (weekly and name == "peak"))
+        if name == "total":
+            return number(value - earlier)
+        value *= 7 if weekly and name == "peak" else 1
+        return "under 1" if value < 1 and not is_level else about(value)
 
     def cell(name: str, bands: np.ndarray) -> tuple[str, str]:
         if name == "averted":

@@ -52,8 +52,7 @@ def details(
         }
         effects = effects_table(effect_rows(region, QUANTILES), QUANTILES)
         found["effects"] = [*effects[effects["region"].notna()].itertuples()]
-        weekly = charts.is_weekly(counts.signals[paths.subject.counted])
-        found["scenarios"] = scenario_table(paths, weekly)
+        found["scenarios"] = scenario_table(paths, counts.signals[paths.subject.counted])
     return found | {name: [*map(svg.figure, filter(None, each))] for name, each in drawn.items()}
 
 

@@ -78,6 +78,8 @@ def signal_words(signal: str, kind: Kind) -> str:
     """As "admissions", or "share of visits"."""
     names = {"percent": "percentage", "stock": "number", "rate": f"rate per {kind.per or 0:,.12g}"}
     name = names.get(kind.name, kind.name)
+    if kind.is_level and signal in ("share", "rate", "stock", "values"):
+        return name
     return f"{name} of {signal}" if kind.is_level and name not in signal.lower() else signal
 
 

@@ -62,7 +62,7 @@ def test_two_weeks_and_a_rebuild(job, tmp_path, monkeypatch):
     assert (row.region, row.label, row.level) in [("07", "North", x) for x in ("medium", "high")]
     text = text_of(second)
     for said in (
-        "Once late reports are in",
+        "With the rest, expect about",
         "3 earlier seasons",
         "week to 18 Jan 2025",
         "it forecast",

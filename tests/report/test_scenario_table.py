@@ -35,6 +35,9 @@ def test_what_is_averted_reads_from_small_to_large():
 def test_totals_go_on_from_what_was_reported(demo_fit, demo_folder, lagged_fit):
     totals = pd.read_csv(demo_folder / "outcomes.csv").query("outcome == 'total' and delay == 0")
     assert (totals["q05"] > totals["region"].map(lambda name: demo_fit[name].deaths)).all()
+    paths = pd.read_csv(demo_folder / "scenarios.csv").query("delay == 0")
+    lowest = paths[paths["variable"] == "cumulative_deaths"].groupby("region")["q05"].min()
+    assert lowest.to_dict() == {name: region.deaths for name, region in demo_fit.items()}
     region = lagged_fit[lagged_fit.regions[0]]
     (stopped,) = ej.region_paths(region, None, [0.0], keep_draws=True, draws=50).scenarios
     for signal, counts in region.counts.signals.items():

@@ -44,7 +44,7 @@ def command(
     from epijax.report.situation import ahead, earlier
     from epijax.report.situation.changes import Previous
     from epijax.report.situation.maps import Shapes
-    from epijax.results.store.folder import annotate, claim
+    from epijax.results.store.folder import annotate, claim, read_manifest
     from epijax.scenarios.feasible import require_dated
 
     # Parsed before the fit, so that a typing error costs no time.
@@ -75,7 +75,10 @@ def command(
     with claim(out):
         with progress_bar("Fitting") as progress:
             fitted = fit(counts, out=out, progress=progress, **settings)
-        config.write_settings(config.given(context), out, context)
+        # A forecast that the folder has of this same fit is kept, and so is its setting.
+        had = "forecast" in (read_manifest(out) or {}).get("added", ())
+        kept = {k: x for k, x in config.settings_in(out, context).items() if had and k == "weeks"}
+        config.write_settings(kept | config.given(context), out, context)
         longer = earlier.reaching_back(uncut.pop(), counts, fitted.settings)
         annotate(out, earlier=earlier.record_of(longer))
         if longer and weeks:

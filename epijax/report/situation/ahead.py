@@ -64,7 +64,9 @@ class Ahead(NamedTuple):
             raise InputError(f"The {kind} needs the median and a band: use its default quantiles.")
         low = 0.05 if 0.05 in lows else min(lows, default=0.05)
         shown = [low, 0.5, round(1 - low, 9)]
-        of_beds = rows.get("target", pd.Series("", rows.index)) == "beds in use"
+        targets = rows.get("target", pd.Series("", rows.index))
+        of_beds = targets == "beds in use"
+        main = targets.isin(targets[~of_beds][:1]) & (table.attrs.get("window", 7) == 7)
 
         def fans(chosen: pd.Series) -> dict[str, Fan]:
             wide = rows.assign(level=levels)[chosen].pivot_table("value", [region, date], "level")
@@ -74,9 +76,7 @@ class Ahead(NamedTuple):
             }
 
         notes = _by_region(table.attrs.get("notes", ""), regions)
-        return cls(
-            table, fans(~of_beds & (table.attrs.get("window", 7) == 7)), fans(of_beds), notes
-        )
+        return cls(table, fans(main), fans(of_beds), notes)
 
 
 def _by_region(notes: str, regions: Collection[str]) -> dict[str | None, str]:

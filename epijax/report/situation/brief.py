@@ -9,8 +9,10 @@ from urllib.parse import quote
 import numpy as np
 from markupsafe import Markup
 
+from epijax.data.tables.places import ONLY_REGION
 from epijax.data.text import plural
 from epijax.report.situation.intensity import LEVELS
+from epijax.report.situation.this_week import change_of
 from epijax.report.ticks import spelled
 from epijax.report.wording import (
     TRENDS,
@@ -51,7 +53,8 @@ def named(rows: Sequence[Row], most: int = 8) -> Markup:
 
 def of_region(row: Row, *, name: bool = False) -> Iterator[Markup]:
     """Its trend, last week, level and forecast."""
-    where = Markup(" in {}{}").format(link(row), " as a whole" * is_whole(row)) if name else ""
+    where = Markup(" in {}{}").format(link(row), " as a whole" * is_whole(row))
+    where = where if name and row["region"] != ONLY_REGION else Markup()
     if (trend := row.get("trend", TRENDS[-1])) == TRENDS[-1]:
         yield Markup("The trend{} <b>could not be estimated</b>.").format(where)
     elif trend == "unclear":
@@ -64,10 +67,10 @@ def of_region(row: Row, *, name: bool = False) -> Iterator[Markup]:
         when = "It reached" if row["over_by"] <= row["end"] else "If no case comes, it reaches"
         said = Markup("The chance that the outbreak is over is <b>{}</b>. {} 95% on {}.")
         yield said.format(chance(row["over"]), when, spelled(row["over_by"]))
-    if known(row.get("last_week")):
+    if known(row.get("last_week")) or row.get("last_report"):
         yield from _last_week(row)
     if row.get("level"):
-        said = Markup("That is a <b>{}</b> level, against {}.")
+        said = Markup("The level is <b>{}</b>, against {}.")
         yield said.format(row["level"], plural(row["seasons"], "earlier season"))
     if fan := row.get("forecast"):
         said = Markup("The forecast for the week to {} is about {} ({:.0%} band: {} to {}).")
@@ -79,19 +82,26 @@ def of_region(row: Row, *, name: bool = False) -> Iterator[Markup]:
 
 def _last_week(row: Row) -> Iterator[Markup]:
     said = "the {0} averaged <b>{1}</b>" if row["is_level"] else "reported {0} came to <b>{1}</b>"
+    if not known(row["last_week"]):
+        first, value = row["last_report"]
+        figure = Markup(said).format(row["what"], count(value))
+        yield Markup("From {} to {}, {}.").format(spelled(first), spelled(row["week_end"]), figure)
+        return
     rate = known(row.get("per_100k")) and row["per_100k"] != row["last_week"]
+    change = (
+        f", {moved(row['weekly_change'])} the week before" if known(row["weekly_change"]) else ""
+    )
     yield Markup("In the week to {}, {}{}{}.").format(
         spelled(row["week_end"]),
         Markup(said).format(row["what"], count(row["last_week"])),
         f" ({about(row['per_100k'])} for each 100,000 people)" if rate else "",
-        f", {moved(row['weekly_change'])} the week before" if known(row["weekly_change"]) else "",
+        "" if row["incomplete"] else change,
     )
-    complete = row["nowcast"].on(row["week_end"]) if row.get("nowcast") else None
-    if complete is not None and (row["incomplete"] or complete[1] > 1.01 * row["last_week"]):
-        said = "Once late reports are in, expect about {1} ({0} to {2})."
-        yield Markup(said).format(*map(about, complete))
-    elif row["incomplete"]:
-        yield Markup("Not all of that week's reports are in.")
+    if row["incomplete"]:
+        band = row["nowcast"].on(row["week_end"]) if row.get("nowcast") else None
+        within = "" if band is None else f" ({about(band[0])} to {about(band[2])})"
+        said = "Not all reports are in. With the rest, expect about {}{}{}."
+        yield Markup(said).format(about(row["expected"][1]), within, change)
 
 
 def in_short(rows: Sequence[Row]) -> list[Markup]:
@@ -139,11 +149,11 @@ def _summed(rows: Sequence[Row]) -> Iterator[Markup]:
     if not whole or whole[0]["is_level"]:
         return
     last, before = (sum(row[name] for row in whole) for name in ("last_week", "week_before"))
-    summed = {"week_end": end, "last_week": last, "incomplete": any(x["incomplete"] for x in whole)}
-    change = last / before - 1 if before > 0 else None
-    yield from _last_week(
-        whole[0] | summed | {"weekly_change": change, "per_100k": None, "nowcast": None}
-    )
+    expected = np.sum([row["expected"] for row in whole], axis=0)
+    incomplete = any(row["incomplete"] for row in whole) and expected[1] > 1.02 * last
+    summed = {"last_week": last, "expected": expected, "incomplete": incomplete}
+    summed["weekly_change"] = change_of(*expected) if incomplete else change_of(before, last)
+    yield from _last_week(whole[0] | summed | {"per_100k": None, "nowcast": None})
     if len(whole) < len(rows):
         said = Markup("That leaves out {} with no figure for that week.")
         yield said.format(plural(len(rows) - len(whole), "region"))

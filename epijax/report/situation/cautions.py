@@ -7,8 +7,14 @@ from typing import Any, NamedTuple
 from epijax.results.flags import SERIOUS
 from epijax.scenarios.hospital import CONFLICT, CONFLICT_NOTE
 
+#: The page's own warning, which is not among the summary's.
+STALE = "stale"
 #: By code, the warning in a few words, and what it means for the reader.
 _MEANINGS = {
+    STALE: (
+        "no recent report",
+        "Its reports end over two weeks before the others', so its figures are old.",
+    ),
     "unusually_high": (
         "the last report is unusually high",
         "It is far above what the weeks before led one to expect. That may be the start of a "
@@ -101,7 +107,7 @@ class Caution(NamedTuple):
     @property
     def serious(self) -> bool:
         """Whether it casts doubt on today's trend."""
-        return self.code in SERIOUS
+        return self.code in (*SERIOUS, STALE)
 
 
 def caution(code: str) -> Caution:

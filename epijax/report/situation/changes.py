@@ -12,12 +12,13 @@ from epijax.data.text import from_spreadsheet, plural
 from epijax.errors import InputError
 from epijax.forecasts.weeks import weekly_counts
 from epijax.report.situation.ahead import Ahead, stored
-from epijax.report.situation.this_week import weekly_series
+from epijax.report.situation.this_week import once_complete, weekly_series
 from epijax.report.ticks import spelled
-from epijax.report.wording import in_words, some_of
+from epijax.report.wording import about, count, in_words, some_of
 from epijax.results import Fit, load
 from epijax.results.store.folder import read_manifest
 
+LATE, _STRADDLED = "expected once complete", "from reports that straddle the week"
 # The settings that move a trend, in a reader's words. The others only steer the sampler.
 _SETTINGS = {
     "the disease": ("disease",),
@@ -48,6 +49,16 @@ class Check(NamedTuple):
     high: float
     came: float
     width: float
+    #: Why what came is only an estimate, if it is.
+    caveat: str = ""
+
+    @property
+    def outcome(self) -> str:
+        return (
+            f"about {about(self.came)} came ({self.caveat})"
+            if self.caveat
+            else f"{count(self.came)} came"
+        )
 
     @property
     def verdict(self) -> str:
@@ -60,7 +71,7 @@ class Previous(NamedTuple):
     settings: dict[str, Any]
     counts: dict[str, RegionCounts]
     forecast: Ahead | None
-    #: Why its data cannot be compared, if they cannot.
+    #: What of it could not be read.
     lack: str = ""
 
     @classmethod
@@ -88,8 +99,14 @@ class Previous(NamedTuple):
             counts = {name: region.counts for name, region in load(folder).items()}
         except InputError:
             lack = "The earlier run's data could not be read, so revisions are not known."
-        table = stored(folder, "forecast")
-        forecast = None if table is None else Ahead.of(table, "forecast", rows)
+        try:
+            table = stored(folder, "forecast")
+            forecast = None if table is None else Ahead.of(table, "forecast", rows)
+        except InputError:
+            forecast, lack = (
+                None,
+                f"{lack} The earlier run's forecast.csv could not be read.".strip(),
+            )
         return cls(rows, manifest.get("settings", {}), counts, forecast, lack)
 
     @property
@@ -127,10 +144,14 @@ class Previous(NamedTuple):
         """Of its furthest week that has now been reported."""
         if not self.forecast or not (fan := self.forecast.fans.get(name)) or not len(counts.last):
             return None
-        came = weekly_counts(counts, fan.ends.to_numpy().astype("datetime64[D]"))
+        ends = fan.ends.to_numpy().astype("datetime64[D]")
+        reported, came = (weekly_counts(one, ends) for one in (counts, once_complete(counts)))
         for week in np.flatnonzero(np.isfinite(came) & (fan.ends <= counts.last[-1]))[-1:]:
             low, median, high = fan.values[week]
-            return Check(fan.ends[week], low, median, high, came[week], fan.width)
+            late = abs(came[week] - reported[week]) > 0.02 * abs(reported[week])
+            straddled = ((counts.first <= ends[week]) & (ends[week] < counts.last)).any()
+            value, caveat = (came, LATE) if late else (reported, _STRADDLED * bool(straddled))
+            return Check(fan.ends[week], low, median, high, value[week], fan.width, caveat)
         return None
 
     def differences(self, fit: Fit, rows: list[dict[str, Any]], signal: str) -> list[str]:

@@ -32,7 +32,7 @@ def record_of(longer: Mapping[str, RegionCounts]) -> dict[str, Any] | None:
         return None
     rows = [" ".join(f"{x:.7g}" for x in row[-_MOST_WEEKS:]) for row in archive.weekly]
     weekly = {place: rows[row] for place, row in archive.places.items()}
-    return {"end": str(archive.end), "whole": archive.whole, "weekly": weekly}
+    return {"end": str(archive.end), "form": archive.form, "weekly": weekly}
 
 
 def archives_in(record: Mapping[str, Any] | None) -> list[Archive]:
@@ -40,4 +40,4 @@ def archives_in(record: Mapping[str, Any] | None) -> list[Archive]:
         return []
     weekly = np.array([row.split() for row in record["weekly"].values()], float)
     places = {place: row for row, place in enumerate(record["weekly"])}
-    return [Archive(_NAME, weekly, np.datetime64(record["end"]), (), places, record["whole"])]
+    return [Archive(_NAME, weekly, np.datetime64(record["end"]), (), places, record["form"])]

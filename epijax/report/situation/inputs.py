@@ -5,18 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from epijax.data import Counts, RegionCounts
 from epijax.data.tables.places import ONLY_REGION
 from epijax.forecasts.archives import Archive, archives_of
 from epijax.report.situation.ahead import Ahead, check_free, stored
-from epijax.report.situation.cautions import plain
+from epijax.report.situation.cautions import STALE, caution, plain
 from epijax.report.situation.changes import Previous
 from epijax.report.situation.earlier import archives_in
 from epijax.report.situation.intensity import Seasons, seasons_of
 from epijax.report.situation.maps import Shapes
-from epijax.report.situation.this_week import this_week, weekly_series
+from epijax.report.situation.this_week import change_of, this_week, weekly_series
+from epijax.report.ticks import spelled
+from epijax.report.wording import TRENDS
 from epijax.results import Fit
 from epijax.results.store.folder import ADDED, read_manifest
+
+_STALE_DAYS = 14
 
 
 def names_in(source: Counts | Fit) -> dict[str, list[str]]:
@@ -35,6 +41,8 @@ class Situation:
     history: Sequence[Archive]
     previous: Previous | None
     shapes: Shapes | None
+    #: The last day with a report, in any region.
+    last: pd.Timestamp | None
 
     @classmethod
     def of(
@@ -63,7 +71,9 @@ class Situation:
                 ahead[kind] = Ahead.of(table, kind, names)
         earlier = None if previous is None else Previous.of(previous, folder)
         history = [*archives_in(manifest.get("earlier") if same else None), *archives_of(history)]
-        return cls(names, labels, frozenset(fit.totals), ahead, history, earlier, shapes)
+        ends = (end for region in fit.values() for end in region.counts.last[-1:])
+        last = max(map(pd.Timestamp, ends), default=None)
+        return cls(names, labels, frozenset(fit.totals), ahead, history, earlier, shapes, last)
 
     def columns(self, name: str, counts: RegionCounts | None = None) -> dict[str, Any]:
         """The summary's further columns, and under other keys what else the page says."""
@@ -82,7 +92,20 @@ class Situation:
         for kind, one in self.ahead.items():
             found |= {kind: one.fans.get(name), f"{kind}_note": plain(one.notes.get(name, ""))}
             found |= {"beds": one.beds[name]} if name in one.beds else {}
+        if (fan := found.get("nowcast")) and {*fan.ends} >= {*weekly_series(counts).index[-2:]}:
+            weeks = weekly_series(counts).index[-2:]
+            found["expected"][2 - len(weeks) :] = [fan.on(end)[1] for end in weeks]
         return found
+
+    def as_shown(self, row: dict[str, Any]) -> dict[str, Any]:
+        """The row for the page, on which an old trend or level must not pass for this week's."""
+        if row.get("incomplete"):
+            row = row | {"weekly_change": change_of(*row["expected"])}
+        if not row.get("week_end") or (self.last - row["week_end"]).days <= _STALE_DAYS:
+            return row
+        stale = caution(STALE)._replace(detail=f"The last is of {spelled(row['week_end'])}.")
+        blank = dict.fromkeys(("level", "previous_trend", "previous_level"))
+        return row | blank | {"trend": TRENDS[-1], "cautions": [stale, *row["cautions"]]}
 
     def seasons(self, counts: RegionCounts) -> Seasons | None:
         names = [*self.names[counts.name], *[ONLY_REGION] * (len(self.names) == 1)]

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 
 from epijax.data import RegionCounts
 from epijax.data.naming import key
-from epijax.forecasts.archives import Archive
+from epijax.forecasts.archives import Archive, form_of
 
 LEVELS = ("low", "medium", "high", "very high")
 # The method's defaults. An epidemic ends where a further week adds under this share of its season.
@@ -24,7 +24,7 @@ _WEEKS, _YEAR = 52, 365.25
 _KNOWN_WEEKS = 20
 # Under this share of the median peak, a season had no epidemic, as influenza in 2020-21.
 _SKIPPED = 0.1
-_OVERLAP_WEEKS, _AGREEMENT, _FAR_ABOVE = 4, 1.25, 20
+_OVERLAP_WEEKS, _AGREEMENT, _FAR = 4, 1.25, 20
 
 
 class Seasons(NamedTuple):
@@ -100,8 +100,8 @@ def _alike(counts: RegionCounts, own: pd.Series, archive: Archive, past: pd.Seri
     both = (own > 0) & (past > 0)
     if both.sum() >= _OVERLAP_WEEKS:
         return bool(1 / _AGREEMENT < own[both].sum() / past[both].sum() < _AGREEMENT)
-    whole = not (counts.count % 1).any()
-    return whole == archive.whole and bool(own.max() < _FAR_ABOVE * past.max())
+    near = past.quantile(0.1) / _FAR <= own.max() < _FAR * past.max()
+    return form_of(counts) == archive.form != "unknown" and bool(near)
 
 
 def _by_season(own: pd.Series, past: pd.Series, source: str, *, comparable: bool) -> Seasons | None:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from epijax.data.naming import is_code, key
-from epijax.data.text import listing
+from epijax.data.text import listing, quote
 from epijax.errors import InputError
 from epijax.report.svg import outline
 
@@ -53,12 +53,25 @@ class Shapes(NamedTuple):
         # A region's own name comes last, and so wins.
         known = {key(x): region for region, called in names.items() for x in called[1:]}
         known |= {key(region): region for region in names}
-        titles = dict.fromkeys(title for one in self.properties for title in one)
-        found = (
-            [known.get(key(one[title])) if title in one else None for one in self.properties]
-            for title in titles
-        )
-        best = max(found, key=lambda regions: len(set(regions) - {None}), default=[])
+        exact, found = {x for called in names.values() for x in called}, []
+        for title in dict.fromkeys(title for one in self.properties for title in one):
+            texts = [one.get(title, "") for one in self.properties]
+            regions = [known.get(key(text)) for text in texts]
+            matched = {text for text, region in zip(texts, regions, strict=True) if region}
+            worded = sum(not text.isdecimal() for text in matched)
+            merit = (
+                len(set(regions) - {None}),
+                worded,
+                not _counts_rows(texts),
+                len(matched & exact),
+            )
+            found.append((merit, title, regions))
+        merit, title, best = max(found, key=lambda one: one[0], default=((), "", []))
+        for rival in (one for one in found if any(best) and one[0] == merit and one[2] != best):
+            raise InputError(
+                f"In {self.source}, both {quote(title)} and {quote(rival[1])} hold the regions' "
+                "codes, for different shapes. Remove one, or give the regions their names."
+            )
         if not any(best):
             raise InputError(
                 f"No feature of {self.source} has the name or code of a region, such as "
@@ -77,6 +90,11 @@ class Shapes(NamedTuple):
             {r: one[t] for r, one in coded.items() if not is_code(one.get(t, ""))} for t in titles
         )
         return max(found, key=lambda labels: len(set(labels.values())), default={})
+
+
+def _counts_rows(texts: list[str]) -> bool:
+    """A running number matches numeric codes only by chance."""
+    return any(texts == [str(first + row) for row in range(len(texts))] for first in (0, 1))
 
 
 def _names_a_place(title: str) -> bool:

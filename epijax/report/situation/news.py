@@ -7,7 +7,8 @@ from markupsafe import Markup
 
 from epijax.data.text import plural
 from epijax.report.situation.brief import Row, is_whole, listed
-from epijax.report.situation.cautions import Caution, caution
+from epijax.report.situation.cautions import STALE, Caution, caution
+from epijax.report.situation.changes import LATE
 from epijax.report.situation.intensity import LEVELS
 from epijax.report.ticks import spelled
 from epijax.report.wording import (
@@ -35,7 +36,8 @@ def what_changed(rows: Sequence[Row]) -> Iterator[Markup]:
         said = in_words(
             [f"{within} {verdicts['within']:,} of {plural(len(checks), 'region')}", *parts]
         )
-        yield Markup("What came was {}.").format(said)
+        late = ", once late reports are allowed for," * any(x.caveat == LATE for x in checks)
+        yield Markup("What came{} was {}.").format(late, said)
 
 
 def _turns(rows: Sequence[Row]) -> Iterator[Markup]:
@@ -58,7 +60,8 @@ def _turns(rows: Sequence[Row]) -> Iterator[Markup]:
 def new_warnings(row: Row) -> list[Caution]:
     if row.get("previous_warnings") is None:
         return []
-    return [one for one in row["cautions"] if one.code not in row["previous_warnings"].split(";")]
+    old = STALE, *row["previous_warnings"].split(";")
+    return [one for one in row["cautions"] if one.code not in old]
 
 
 def since(row: Row) -> Iterator[str]:
@@ -72,7 +75,7 @@ def since(row: Row) -> Iterator[str]:
     if check := row["check"]:
         yield (
             f"For the week to {spelled(check.end)} it forecast {about(check.median)} "
-            f"({about(check.low)} to {about(check.high)}), and {count(check.came)} came."
+            f"({about(check.low)} to {about(check.high)}), and {check.outcome}."
         )
 
 

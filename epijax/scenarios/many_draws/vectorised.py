@@ -118,7 +118,9 @@ def draw_paths(
             def one(epidemic: Epidemic, inverted: Inverted, before: Stretch) -> Solved:
                 ahead = epidemic.anchored(scenario, inverted, timing)
                 stretch = epidemic.later(before, inverted.scale, ahead, days_ahead, delayed)
-                before, stretch = (epidemic.from_reports(x, inverted) for x in (before, stretch))
+                after_reports = (delayed.delay == 0) & (timing.begin == timing.last)
+                before = epidemic.from_reports(before, inverted)
+                stretch = epidemic.from_reports(stretch, inverted, after_reports)
                 # With no scale the compartments are a stand-in, on which a lever does not rest.
                 result = solved(
                     stretch, before.ok & admissible(before.end) | (not draws.ledger.scaled)

@@ -166,10 +166,11 @@ class Epidemic(eqx.Module):
         possible = admissible(before.end) | (renewed and not self.ledger.scaled)
         return Stretch(variables, daily, path.state_at(-1), path.ok & possible)
 
-    def from_reports(self, stretch: Stretch, inverted: Inverted) -> Stretch:
+    def from_reports(self, stretch: Stretch, inverted: Inverted, ahead: Any = False) -> Stretch:
         """With totals that go on from those reported, and not from this draw's estimate of them.
 
-        The difference builds up as the draw's own total does.
+        The difference builds up as the draw's own total does. A stretch that is all `ahead` of
+        the reports starts with their total.
         """
         variables, fitted = dict(stretch.variables), inverted.estimates.variables
         for name, (day, reported) in self.ledger.totals.items():
@@ -177,7 +178,9 @@ class Epidemic(eqx.Module):
             rest = fitted[f"daily_{name}"][day] / 2 * (name not in self._convolved())
             own, total = floored(fitted[f"cumulative_{name}"][day]), variables[f"cumulative_{name}"]
             missed = reported - rest - own
-            variables[f"cumulative_{name}"] = total + missed * jnp.clip(total / own, 0, 1)
+            variables[f"cumulative_{name}"] = jnp.maximum(
+                total + missed * jnp.clip(total / own, 0, 1), jnp.where(ahead, reported, -jnp.inf)
+            )
         return stretch._replace(variables=variables)
 
     def _scale(self, daily: Array) -> Scale:

@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -7,7 +8,10 @@ import pandas as pd
 import pytest
 
 import epijax as ej
+from epijax.forecasts.quantile_table import COLUMNS
+from epijax.observations.delays import with_completeness
 from tests.report.test_page import text_of
+from tests.reporting import late, unfitted
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 
@@ -27,6 +31,43 @@ def test_a_total_covers_the_dates_beside_it(awkward_fit, regroup, tmp_path):
     summary = ej.write_outputs(regroup({"A": replace(region, counts=later)}), tmp_path)
     assert summary["total"][0] == later.count.sum() < summary["deaths"][0]
     assert f"{later.count.sum():,.0f}, from 1 Jul 2020 to 26 Jul 2020" in text_of(tmp_path)
+
+
+def test_an_old_trend_is_not_this_weeks(demo_fit, regroup, tmp_path):
+    rising = demo_fit["Simulated Brindle"]
+    later = replace(rising.counts, first=rising.counts.first + 21, last=rising.counts.last + 21)
+    fit = regroup({"Old": rising, "New": ej.RegionFit(later, "failed", ())})
+    summary = ej.write_outputs(fit, tmp_path, scenarios=[])
+    assert summary["trend"][0] == "likely growing"
+    assert "growing" not in summary.attrs["brief"]
+    assert "no recent report" in text_of(tmp_path)
+
+
+def test_an_incomplete_week_is_judged_by_what_it_will_be(regroup, tmp_path):
+    truth = late(200, days=139)
+    region = unfitted(with_completeness(truth.counts(), None, None)["A"])
+    fit, final = regroup({"A": region}), truth.final[-7:].sum()
+    end = region.counts.last[-1]
+    rows = [
+        (end - 7, "wk inc death", 1, end, "A", "quantile", level, final * factor)
+        for level, factor in ((0.05, 0.85), (0.5, 1), (0.95, 1.15))
+    ]
+    ej.write_outputs(fit, tmp_path / "a", forecast=pd.DataFrame(rows, columns=COLUMNS))
+    summary = ej.write_outputs(fit, tmp_path / "b", previous=tmp_path / "a")
+    assert summary["weekly_change"][0] < -0.4
+    assert "band in 1 of 1 region" in summary.attrs["brief"]
+    assert not re.search(r"down [2-9]\d%", summary.attrs["brief"])
+
+
+def test_monthly_data_with_no_region_have_their_last_month(regroup, tmp_path):
+    months = pd.Series(
+        [90, 80, 70], pd.date_range("2024-01-31", periods=3, freq="ME"), name="deaths"
+    )
+    fit = regroup({"all": unfitted(ej.read(months, warn=False)["all"])})
+    assert ej.write_outputs(fit, tmp_path).attrs["brief"] == (
+        "The trend could not be estimated. "
+        "From 1 Mar 2024 to 31 Mar 2024, reported deaths came to 70."
+    )
 
 
 def test_the_page_says_what_changed(weekly_folder):

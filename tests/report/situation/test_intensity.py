@@ -60,6 +60,13 @@ def test_history_of_the_same_measure_serves_as_the_datas_own_past():
     assert found(table[-20:]) is None
 
 
+def test_a_share_takes_no_level_from_another_systems_ratio():
+    table = admissions().rename(columns={"new_admissions": "ili_visits"}).assign(all_visits=1e5)
+    shares = table[["week_ending", "region"]].assign(share=table["ili_visits"] / 1e5)
+    assert not found(shares[-20:], table[:-20]).comparable
+    assert found(shares[-20:], shares[:-20]).comparable
+
+
 @pytest.mark.parametrize(("factor", "last"), [(3, None), (0.013, -20)])
 def test_history_of_another_measure_gives_timing_and_no_level(factor, last):
     table = admissions()

@@ -29,6 +29,14 @@ def test_the_property_that_finds_most_regions_is_used_and_gives_names():
     assert found.regions({"California": ["California", "06"]}) == ["California", None]
 
 
+def test_a_running_number_is_no_code_and_a_tie_is_refused():
+    codes = ["02", "03", "01", "09"]
+    features = [square(i, 0, fips=code) | {"id": i} for i, code in enumerate(codes)]
+    assert shapes(*features).regions({"1": ["1"], "2": ["2"]}) == ["2", None, "1", None]
+    with pytest.raises(ej.InputError, match="both 'a' and 'b'"):
+        shapes(square(0, 0, a=7, b=9), square(1, 0, a=9, b=7)).regions({"7": ["7"]})
+
+
 def test_north_is_up_and_the_scale_is_true_across_the_date_line():
     west, east = map(corners, shapes(square(178, 59.5), square(-179, 60.5)).paths)
     width, height = np.ptp(west, axis=0)
