@@ -38,7 +38,10 @@ def read_workbook(stream: IO[bytes], sheet: Any) -> dict[str, Grid]:
         names = [name]
     grids, sizes = {}, []
     for name in names:
-        own = book.get_sheet_by_name(name)
+        try:  # newer versions warn unless they are told, and older ones cannot be
+            own = book.get_sheet_by_name(name, load_merged_cells=False)
+        except TypeError:
+            own = book.get_sheet_by_name(name)
         sizes.append((own.total_height + 1) * (own.total_width + 1))
         _check_cells(sizes)
         grids[name] = from_blocks(_blocks(own.to_python(skip_empty_area=False)))
