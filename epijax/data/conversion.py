@@ -9,7 +9,7 @@ import pandas as pd
 
 from epijax.data.counts import Counts
 from epijax.data.faults import FaultError, fault_in, require_some_sound, with_faults
-from epijax.data.reader import read
+from epijax.data.reader import read_given
 from epijax.data.region import Fault, RegionCounts
 from epijax.data.tables import names
 from epijax.data.tables.places import ONLY_REGION
@@ -47,7 +47,7 @@ def _converted(thing: Any) -> Counts:
     if isinstance(thing, Mapping):
         return _from_mapping(thing)
     if isinstance(thing, pd.DataFrame | pd.Series) and _has_dates(thing):
-        return read(thing)
+        return read_given(thing)
     if isinstance(thing, pd.DataFrame):
         return _from_mapping({name: column.to_numpy() for name, column in thing.items()})
     name = str(thing.name) if isinstance(thing, pd.Series) and thing.name is not None else ""
@@ -102,7 +102,7 @@ def _from_mapping(things: Mapping[Any, Any]) -> Counts:
             table = pd.DataFrame(things)
         except ValueError as error:
             raise InputError(f"The columns do not make a table ({error}). Correct them.") from None
-        return read(table)
+        return read_given(table)
     parts, refused = {}, 0
     for key, each in things.items():
         try:

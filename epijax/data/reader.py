@@ -17,7 +17,8 @@ from epijax.data.faults import TOO_LARGE, fault_notes, require_some_sound
 from epijax.data.kinds import COUNT
 from epijax.data.matching import BySignal, Signals, find_signals
 from epijax.data.region import parse_day
-from epijax.data.source import Loaded, Source
+from epijax.data.source import DEATHS_ASSUMED, Loaded, Source
+from epijax.data.tables.headings import AS_REGIONS
 from epijax.data.tables.history import latest
 from epijax.data.tables.options import Options, Selection, Where, as_list
 from epijax.data.tables.signals import Signal, distinct, signal_flags
@@ -116,12 +117,28 @@ def read(
     if any(each is not None for each in (regions, start, end)):
         counts = selected(counts, regions, start, end)
     require_some_sound(counts)
-    remarks = list(counts.notes)
+    if warn:
+        _warn(counts, (DEATHS_ASSUMED,) * isinstance(source, pd.Series))
+    return counts if signals is not None else with_hint(counts)
+
+
+def read_given(table: pd.DataFrame | pd.Series) -> Counts:
+    """`read`, for what is given in place of `Counts`.
+
+    That it holds deaths, with a column for each region, is then the convention and no surprise.
+    """
+    counts = read_unselected(table)
+    require_some_sound(counts)
+    _warn(counts, (DEATHS_ASSUMED, AS_REGIONS))
+    return with_hint(counts)
+
+
+def _warn(counts: Counts, expected: tuple[str, ...]) -> None:
+    remarks = [note for note in counts.notes if not note.endswith(expected)]
     if skipped := counts.reading.skipped_count:
         remarks.append(f"{plural(skipped, 'row')} skipped: see `.reading.skipped`.")
-    if warn and remarks:
-        warnings.warn(f"{counts.source}: {' '.join(remarks)}", EpijaxWarning, stacklevel=2)
-    return counts if signals is not None else with_hint(counts)
+    if remarks:
+        warnings.warn(f"{counts.source}: {' '.join(remarks)}", EpijaxWarning, stacklevel=3)
 
 
 def read_unselected(source: Any, **given: Any) -> Counts:

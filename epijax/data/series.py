@@ -47,6 +47,8 @@ def to_series(records: Records) -> tuple[list[RegionCounts], str, bool]:
     records.table.reading.notes.append(
         "A region's parts were averaged. Where one has no value, the others are scaled by how "
         "they usually compare with it."
+        + " They are ages or sexes, whose mean may not be everyone's: --where picks one."
+        * records.by_people
     )
     means = [
         replace(

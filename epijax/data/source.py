@@ -20,7 +20,10 @@ from epijax.data.text import listing, quote
 from epijax.errors import InputError
 
 _MEASURES = (names.DEATHS, names.OTHER_MEASURES)
-
+DEATHS_ASSUMED = (
+    "Nothing says what is counted, so deaths were assumed. If they are not, name them, as in "
+    "--signal cases."
+)
 
 #: The grids of each source that has been opened. A stream can be read only once.
 Loaded = dict[Any, tuple[dict[str, Grid], Reading]]
@@ -89,11 +92,11 @@ class Source:
         # Deaths are neither found by tests or visits, nor imported.
         if signal is None and (beside := told.per or self.options.imports):
             signal, witness = "cases", str(beside)
+        title = next(iter(records.titles.values()))
+        if signal is None and names.says(title, names.ILLNESS):
+            signal, witness = "cases", title
         if signal is None and not witness:
-            records.table.reading.notes.append(
-                "Nothing says what is counted, so deaths were assumed. If they are not, name them, "
-                "as in --signal cases."
-            )
+            records.table.reading.notes.append(DEATHS_ASSUMED)
         if signal in (None, "deaths"):
             return records
         records.table.reading.notes.append(

@@ -28,10 +28,11 @@ def is_season(column: Column) -> bool:
     return bool(pairs) and all(e and (int(e[1]) + 1) % 100 == int(e[2]) for e in pairs)
 
 
-def from_parts(table: Table, asked: Column | None = None) -> Column | None:
+def from_parts(table: Table, asked: Column | None = None, weekly: bool = False) -> Column | None:
     """A date put together from columns for the year and either month and day, or week.
 
-    Of two sets, such as ISO's and MMWR's, that of the column `asked` is taken.
+    Of two sets, such as ISO's and MMWR's, that of the column `asked` is taken. If it is `weekly`,
+    it numbers the weeks whatever its heading.
     """
     units = [each for each in table.columns if is_date_part(each)]
     if asked:
@@ -43,6 +44,10 @@ def from_parts(table: Table, asked: Column | None = None) -> Column | None:
         next((each for each in numbers if names.says(each.name, unit)), None)
         for unit in (names.YEAR, names.MONTH, names.DAY, names.WEEK)
     )
+    if year and not (month or week) and (mixed := _in_own_units(table, year, numbers)):
+        return mixed if asked is None or asked in numbers else None
+    if weekly and asked and asked is not year and matches(asked.words, r"\d?\d?").all():
+        month, week = None, asked
     if week and not year and (season := next(filter(is_season, table.columns), None)):
         year = _year_of_season(season, week)
     weekday = day if day and matches(day.words, "[1-7]?").all() else None
@@ -59,6 +64,21 @@ def from_parts(table: Table, asked: Column | None = None) -> Column | None:
             if asked is None or asked in given:
                 return Column.of(" + ".join(part.name for part in given), texts, key, table.rows)
     return None
+
+
+def _in_own_units(table: Table, year: Column, numbers: list[Column]) -> Column | None:
+    """From a year, a number, and a column that says whether that is of a week or of a month."""
+    units = (e for e in table.columns if e.holds == "text" and names.says(e.name, names.DATE))
+    unit = next((e for e in units if matches(e.words, "(?:week|month)(?:ly)?").any()), None)
+    number = next((e for e in numbers if e is not year and names.says(e.name, names.DATE)), None)
+    if unit is None or number is None:
+        return None
+    key, forms = group(year.codes, number.codes, unit.codes), {"w": "{}-W{}", "m": "{}-M{}"}
+    texts = [
+        forms.get(unit.text(row)[:1].lower(), "").format(year.text(row), number.text(row))
+        for row in firsts(key)
+    ]
+    return Column.of(f"{year.name} + {number.name}", texts, key, table.rows)
 
 
 def _year_of_season(season: Column, week: Column) -> Column | None:

@@ -35,10 +35,12 @@ _ROUGHLY = r"\D{0,24}\d{1,4}[^\d]{1,16}\d{1,4}(?:\D{1,14}\d{1,4})?\D{0,3}|\pL{3,
 _TRIPLE = re.compile(
     r"(?:[^\W\d]{1,10}\.?,? ?)?(\d+) ?[-/._ 年년] ?(\d\d?) ?[-/._ 月월] ?(\d+)[.日일]?"
 )
-_WEEK_WORD = r"(?:w|wk|kw|cw|s|se|v|week|woche|semaine|semana|settimana|vecka|uge|uke)"
-_WEEK = re.compile(rf"(\d{{4}}) ?{_WEEK_WORD} ?(\d\d?)(?: ([1-7]))?")
+_WEEK_WORD = r"(?:w|wk|kw|cw|s|se|v|week|woche|semaine|semana|settimana|vecka|u|uge|uke|viikko)"
+_WEEK = re.compile(rf"(?:(?:year|jahr|vuosi) )?(\d{{4}}) ?{_WEEK_WORD} ?(\d\d?)(?: ([1-7]))?")
 _WEEK_FIRST = re.compile(rf"{_WEEK_WORD} ?(\d\d?) (\d{{4}})")
-_PAIR = re.compile(r"(\d{4})[-/_ M](\d\d?)|(\d\d?)/(\d{4})")
+_NUMBER_FIRST = re.compile(rf"(\d\d?) {_WEEK_WORD} (\d{{4}})")
+_MONTH = re.compile(r"(\d{4})-?M(\d\d?)")
+_PAIR = re.compile(r"(\d{4})[-/_ ](\d\d?)|(\d\d?)/(\d{4})")
 
 
 class Written(NamedTuple):
@@ -79,8 +81,10 @@ def split(text: str) -> Written | None:
     folded = fold(text)
     if week := _WEEK.fullmatch(folded):
         return Written("week", int(week[1]), int(week[2]), int(week[3] or 0))
-    if week := _WEEK_FIRST.fullmatch(folded):
+    if week := _WEEK_FIRST.fullmatch(folded) or _NUMBER_FIRST.fullmatch(folded):
         return Written("week", int(week[2]), int(week[1]))
+    if month := _MONTH.fullmatch(text):
+        return Written("month", int(month[1]), int(month[2]))
     if pair := _PAIR.fullmatch(text):
         return Written("pair", int(pair[1] or pair[4]), int(pair[2] or pair[3]))
     if triple := _TRIPLE.fullmatch(text):

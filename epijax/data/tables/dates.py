@@ -50,6 +50,8 @@ def parse_dates(column: Column, options: Options, title: str = "") -> Dates:
     def locate(wrong: Sequence[bool] | NDArray[np.bool_]) -> str:
         return column.locate(np.asarray(wrong)[of_word])
 
+    weekly = options.week_calendar is not None and not names.says(column.name, names.MONTH)
+    weekly |= names.says(column.name, names.WEEK)
     if date_format is not None:
         whole = dict(zip(of_word, column.texts, strict=True))
         written = [
@@ -58,9 +60,8 @@ def parse_dates(column: Column, options: Options, title: str = "") -> Dates:
         ]
     else:
         as_numbers = column.holds == "numbers" or column.holds == "dates"
-        weekly = names.says(column.name, names.WEEK)
         written = [split(text) or (_number(text, weekly) if as_numbers else None) for text in texts]
-    written = _settle_pairs(written, column.name)
+    written = _settle_pairs(written, weekly)
     written, order = _settle_order(written, texts, column.name)
     spans = [_span(each) if each else None for each in written]
 
@@ -172,9 +173,9 @@ def _number(text: str, weekly: bool) -> Written | None:
     return Written("day", day.year, day.month, day.day)
 
 
-def _settle_pairs(written: list[Written | None], name: str) -> list[Written | None]:
+def _settle_pairs(written: list[Written | None], weekly: bool) -> list[Written | None]:
     pairs = [each.b for each in written if each and each.form == "pair"]
-    weekly = names.says(name, names.WEEK) or max(pairs, default=0) > 12
+    weekly = weekly or max(pairs, default=0) > 12
     return [
         Written("week" if weekly else "month", each.a, each.b)
         if each and each.form == "pair"

@@ -90,11 +90,11 @@ def _are_totals(title: str, values: Floats, now: Records, cumulative: bool) -> b
     if now.additions or denominator_in(title) == "coverage" or names.says(title, names.INCIDENT):
         return names.says(title, names.CUMULATIVE)
     known = ~np.isnan(values)
-    may = cumulative or names.says(title, names.TOTAL)
+    may = cumulative or (names.says(title, names.TOTAL) and not now.signal.published)
     looks = may and known.any() and looks_cumulative(values[known], now.part[known])[0]
     if looks and not cumulative:  # a total's changes must hold the counts beside them
-        steps, within = np.diff(values), np.diff(now.part) == 0
-        looks = np.mean((steps < now.lead[1:])[within]) < 0.5
+        telling = (np.diff(now.part) == 0) & (now.lead[1:] > 0)
+        looks = 2 * (np.diff(values) < now.lead[1:])[telling].sum() < max(telling.sum(), 1)
     return names.says(title, names.CUMULATIVE) or bool(looks)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from epijax.data.tables import names
 from epijax.data.tables.places import ONLY_REGION
+from epijax.data.tables.recognition import holds_fractions
 from epijax.data.tables.signals import KINDS, KNOWN, Signal, is_count, recognised, subject
 from epijax.data.tables.strata import is_demographic
 from epijax.data.tables.table import Absent, Column, Table
@@ -17,6 +18,8 @@ from epijax.data.text import fold, listing
 
 #: As the column of regions, it says that each column of numbers is one.
 HEADER = "header"
+_DESCRIBED = (names.DEATHS, names.QUALIFIERS, names.OTHER_MEASURES, names.FILLER, *KINDS)
+AS_REGIONS = "were read as regions. If they are measures, name one with --signal NAME=COLUMN."
 
 
 def is_region(column: Column) -> bool:
@@ -62,8 +65,7 @@ def regions_in_names(columns: list[Column], signal: Signal) -> list[str] | None:
             if name[index] and fold(name[index]) not in shared
         ]
         regions.append("".join(name[own[0] : own[-1] + 1]) if own else "")
-    described = (names.DEATHS, names.QUALIFIERS, names.OTHER_MEASURES, names.FILLER, *KINDS)
-    unknown = [bool(re.search(r"[^\W\d]{2}", names.without(name, *described))) for name in regions]
+    unknown = [bool(re.search(r"[^\W\d]{2}", names.without(name, *_DESCRIBED))) for name in regions]
     totals = sum(not names.without(name, names.TOTAL) for name in regions if name)
     distinct = len(set(regions)) == len(regions) and is_count(" ".join(shared), signal)
     return regions if distinct and 2 <= sum(unknown) == len(regions) - totals else None
@@ -71,13 +73,12 @@ def regions_in_names(columns: list[Column], signal: Signal) -> list[str] | None:
 
 def regions_beside_total(columns: list[Column]) -> dict[Column, str] | None:
     """The regions of columns like BX_DEATHS and QN_DEATHS, which add up to the column DEATHS."""
-    described = (names.DEATHS, names.QUALIFIERS, names.OTHER_MEASURES, names.FILLER, *KINDS)
     for total in sorted(columns, key=lambda each: len(each.name))[:3]:
         whole = re.escape(total.name)
         pattern = re.compile(rf"(.+?)[\s_:.-]+{whole}|{whole}[\s_:.(-]+(.+?)\)?", re.IGNORECASE)
         found = {each: pattern.fullmatch(each.name) for each in columns}
         parts = {each: match[1] or match[2] for each, match in found.items() if match}
-        parts = {e: n for e, n in parts.items() if names.without(n, *described) == names.words(n)}
+        parts = {e: n for e, n in parts.items() if names.without(n, *_DESCRIBED) == names.words(n)}
         if len(parts) >= 2:
             summed = sum(np.nansum(each.numbers(None)) for each in parts)
             if 0.9 * summed <= np.nansum(total.numbers(None)) <= 1.25 * summed:
@@ -106,7 +107,8 @@ def _are_regions(columns: list[Column], signal: Signal) -> bool:
 def refuse_measures(cells: list[Column], signal: Signal) -> None:
     """Ask about columns that might pass for regions: an estimate and its bounds, or subtypes."""
     estimate = _between_bounds(cells)
-    if estimate or 2 * sum(_is_measure(each.name) for each in cells) >= len(cells):
+    named = 2 * sum(_is_measure(each.name) for each in cells) >= len(cells)
+    if estimate or named or _differ_in_kind(cells):
         imported = [each for each in cells if "import" in fold(each.name)]
         worse = names.CUMULATIVE, names.DERIVED
         best = estimate or min(
@@ -129,8 +131,7 @@ def regions_among(cells: list[Column], table: Table, signal: Signal) -> list[Col
         table.reading.notes.append(f"No region, and not used: {listing(e.name for e in measures)}.")
     if signal.unnamed and not is_demographic(_as_column([each.name for each in regions])):
         table.reading.notes.append(
-            f"The columns {listing((each.name for each in regions), limit=3)} were read as "
-            "regions. If they are measures, name one with --signal NAME=COLUMN."
+            f"The columns {listing((each.name for each in regions), limit=3)} {AS_REGIONS}"
         )
     return regions
 
@@ -139,6 +140,14 @@ def _is_measure(title: str) -> bool:
     is_code = re.fullmatch(r"(?:[A-Z]{1,2}|[A-Z]? ?[\d.-]+|[a-z] ?\d*)", title)
     rest = names.without(title, names.MEASURE, names.FILLER, *KINDS).strip("0123456789 ")
     return names.says(title, names.MEASURE) and not (rest or is_code)
+
+
+def _differ_in_kind(cells: list[Column]) -> bool:
+    """Whether several columns are of counts and several are not, under some words of measures."""
+    if not any(names.says(each.name, names.ILLNESS, names.DERIVED) for each in cells):
+        return False
+    fractions = sum(map(holds_fractions, cells))
+    return min(fractions, len(cells) - fractions) >= max(2, len(cells) / 5)
 
 
 def _between_bounds(cells: list[Column]) -> Column | None:

@@ -3,7 +3,7 @@
 from epijax.data.denominators import denominator_in
 from epijax.data.kinds import COUNT, Kind
 from epijax.data.tables import names
-from epijax.data.tables.recognition import kind_in, mostly_fractions, name_for
+from epijax.data.tables.recognition import holds_fractions, kind_in, name_for
 from epijax.data.tables.samples import LIMIT, LOAD, describes_sample
 from epijax.data.tables.signals import KNOWN, Signal, recognised, says_all
 from epijax.data.tables.strata import is_site
@@ -75,7 +75,7 @@ def _unasked(numeric: list[Column], stated: dict[Column, Kind], signal: Signal) 
         vague = all(name_for(e.name, k) in ("share", "rate", "values") for e, k in stated.items())
         return list(stated) if not others and (vague or signal.name not in KNOWN) else []
     samples = [each for each, kind in stated.items() if kind.name == "concentration"]
-    if samples and all(mostly_fractions(e.numbers(".")) for e in others if recognised(e.name)):
+    if samples and all(holds_fractions(e) for e in others if recognised(e.name)):
         return samples
     return [] if others else list(stated)
 

@@ -40,7 +40,8 @@ def labelled_rows(
             wanted = [match for match in [find(str(signal.column), label.texts)] if match]
         if flags.get(label.name) == "--region-column":
             _check_regions(label, wanted, signal.name)
-        if flags.get(label.name) or (among_measures and not of_measures):
+        heeded = of_measures or not among_measures or signal.column is not None
+        if flags.get(label.name) or not heeded:
             continue
         offered = distinct(map(recognised, label.texts)) if of_measures or wanted else []
         table.reading.offered += offered
@@ -59,7 +60,7 @@ def labelled_rows(
             )
         text = label.texts[0]  # a lone label describes the values, as a heading would
         if len(label.texts) == 1 and (
-            names.says(text, *_MEASURES[:2]) or (kind_in(text) or COUNT).whole
+            names.says(text, *_MEASURES[:2], names.ILLNESS) or (kind_in(text) or COUNT).whole
         ):
             found = text
     if signal.column is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from epijax.data.denominators import denominator_in
 from epijax.data.tables import names
 from epijax.data.tables.headings import (
+    HEADER,
     by_column,
     choices_among,
     coded_regions,
@@ -72,6 +73,8 @@ def find_measures(table: Table, timeline: Timeline, options: Options) -> Measure
         return _labelled(table, timeline, [column], unasked, insist=False)
     if table.value is not None:
         return _labelled(table, timeline, [table.columns[-1]], options)
+    if signal.values is not None:
+        return _labelled(table, timeline, [table.column(signal.values)], options)
 
     if not placed and signal.column is None and (cells := coded_regions(table, timeline)):
         return _by_column(table, timeline, {each: each.name for each in cells}, options)
@@ -140,7 +143,7 @@ def _labelled(
     titles = {e.name: "" if table.value or not e.named else e.name for e in columns}
     # A name of the user's own would match any label, such as the words for a trend.
     told = options.signal.name not in KNOWN and kind_in(titles[columns[0].name])
-    if told or recognised(titles[columns[0].name]) == "deaths":
+    if (told and options.signal.column is None) or recognised(titles[columns[0].name]) == "deaths":
         return table, timeline, titles
     own = options.signal.counted_by(titles[columns[0].name])
     table, kept, label = labelled_rows(table, columns[0], options, insist, among_measures=own)
@@ -154,6 +157,9 @@ def _labelled(
 def _by_column(
     table: Table, timeline: Timeline, regions: dict[Column, str], options: Options
 ) -> Measures:
+    numeric = {e for e in table.columns if e.holds == "numbers" and e.name not in timeline.used}
+    if numeric == regions.keys() and all(each.name == regions[each] for each in regions):
+        table.reading.options["region_column"] = HEADER
     table, timeline, shared = by_column(table, timeline, list(regions), list(regions.values()))
     if shared:
         return table, timeline, {table.columns[-1].name: shared}
@@ -223,6 +229,8 @@ def _unnamed(
 def _is_label(column: Column, table: Table) -> bool:
     """Whether a column of numbers describes its rows, and counts nothing."""
     if names.says(column.name, names.POPULATION) or (column.named and not is_region(column)):
+        return True
+    if names.words(column.name).endswith(" code"):
         return True
     of_reports = not names.without(column.name, names.AS_OF) or is_delay(column.name)
     if _is_age(column) or names.says(column.name, names.BIRTH) or (column.named and of_reports):

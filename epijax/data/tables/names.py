@@ -56,6 +56,8 @@ CASES = _pattern(
     "case cases casi casos cas fall falle faelle gevallen conf infections infected detections",
     "confirm positi bestatig contagi numcase numconf fallzahl infektion",
 )
+# Those who seek care, whom no one would take for the dead.
+ILLNESS = _pattern("ili ari influenza_like visits consultations attendances syndromic")
 ADMISSIONS = _pattern(
     "admission admissions admitted admits new_adm ingresos ingressi",
     "hospitali[sz]ation hospitalisierung hospitalizacion ziekenhuisopname",
@@ -84,6 +86,7 @@ QUALIFIERS = _pattern(
 SUBGROUP = _pattern("male males female females men women over under aged urban rural")
 WEEKLY = _pattern("weekly biweekly per_week", "hebdo wochentl woechentl semanal settimanal")
 DEFINITION = _pattern("28_days? 60_days?")
+WINDOW = _pattern(r"\d_weeks?")
 LOW = _pattern("low lower lo lwr lcl lci lb min inf")
 HIGH = _pattern("up upper high hi upr ucl uci ub max sup")
 # What a column of numbers may be, other than a place's counts.
@@ -115,8 +118,8 @@ WEEK = _pattern(
     "semaine semana settiman",
     "week woche",
 )
-EPI_WEEK = _pattern("mmwr epi se", "epiweek epidemiolog")
-MMWR = _pattern("", "mmwr")
+EPI_WEEK = _pattern("mmwr cdc epi se", "epiweek epidemiolog")
+MMWR = _pattern("cdc_weeks?", "mmwr")
 ISO_WEEK = _pattern("iso(?:_8601)?_(?:year_)?weeks? kw", "kalenderwoche meldewoche")
 YEAR = _pattern("year yr jahr annee ano anno jaar ar rok", "sterbejahr meldejahr")
 SEASON = _pattern("season saison temporada stagione seizoen")
@@ -168,6 +171,9 @@ EVERYTHING = _pattern(
 )
 
 
+_BREAK = re.compile(
+    r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])|(?<=[A-Z]{2})(?=[Nn]ame|[Cc]ode)"
+)
 # Words that headings run together, as in "weekendingdate".
 _JOINED = _pattern(
     "adm admissions? adult ari beds cases? conf confirmed consultation count country covid cum "
@@ -180,7 +186,7 @@ _JOINED = _pattern(
 @functools.lru_cache(maxsize=4096)
 def words(name: str) -> str:
     name = re.sub(r"\bDC\b", "Columbia", name)  # the district; French deaths are "dc"
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])", " ", name)
+    name = _BREAK.sub(" ", name)
     return " ".join((len(word) < 60 and _apart(word)) or word for word in fold(name).split())
 
 

@@ -20,6 +20,7 @@ from epijax.data.tables.nesting import (
     one_for_each,
 )
 from epijax.data.tables.options import Options, as_list
+from epijax.data.tables.recognition import holds_fractions
 from epijax.data.tables.strata import find_total, is_demographic
 from epijax.data.tables.table import (
     Column,
@@ -67,7 +68,7 @@ def find_places(
     """
     summed = [table.column(name, "--sum").name for name in as_list(options.sum_over)]
     labels = [each for each in labels if each.name not in summed and each.ids.any()]
-    known = [each for each in labels if names.is_place(each.name)]
+    known = [each for each in labels if names.is_place(each.name) and not _is_measured(each)]
     chosen = options.region_column is not None
     asked = options.group_column
     grouping = None if asked is None else table.column(asked, "--group-column")
@@ -152,6 +153,13 @@ def find_places(
         table.reading.labels |= {title: name for title, name in named if name}
     whole = [", ".join(paths[index]) for index in kept]
     return Places(region, titles, whole, level, groups, find_codes(codes, region, titles))
+
+
+def _is_measured(column: Column) -> bool:
+    """Whether it has fractions, as "regional level" may. A code such as 01.002 is a place."""
+    if column.holds != "numbers" or names.says(column.name, names.CODE):
+        return False
+    return len(column.words) > 1 and holds_fractions(column)
 
 
 def _may_be_level(code: Column, level: int | None) -> bool:

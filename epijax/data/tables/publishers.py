@@ -12,7 +12,8 @@ from epijax.data.kinds import Kind
 from epijax.data.tables import names
 from epijax.data.tables.offers import Offer, choose_offer, column_like, like, offers_in
 from epijax.data.tables.options import Options, as_list, claimed, conditions_of, keep_where
-from epijax.data.tables.table import Table
+from epijax.data.tables.table import Column, Table
+from epijax.data.text import listing
 
 Layout = dict[str, Any]
 
@@ -41,9 +42,18 @@ def as_published(table: Table, options: Options) -> tuple[Table, Options]:
         kept = [*layout.get("keep", ()), *offer.entry.get("keep", ())]
         layout = layout | offer.entry | {"keep": kept}
         table, options = _with_signal(table, options, layout, offer)
-    table = _totals(table, options, layout, offer)
+    every, table = table, _totals(table, options, layout, offer)
+    if table is not every:
+        had, has = (_regions(each, options, layout, offer) for each in (every, table))
+        if lost := sorted(had - has):
+            table.reading.notes.append(
+                f"Left out, with no rows of totals: {listing(lost, limit=3)}. To read other rows, "
+                "give --where."
+            )
     for note in layout.get("notes", ()):
-        columns = {pattern: column_like(table, name) for name, pattern in note["when"].items()}
+        columns = {
+            pattern: column_like(table, name) for name, pattern in note.get("when", {}).items()
+        }
         if all(each and like(pattern, each.texts) for pattern, each in columns.items()):
             table.reading.notes.append(note["text"])
     options = replace(options, **_defaults(table, options, layout))
@@ -56,6 +66,7 @@ def _with_signal(
     asked = options.signal
     # What a signal is proportional to is a choice, which a user who names a column makes too.
     per = None if asked.column or asked.kind else column_like(table, layout.get("per"))
+    values = column_like(table, layout.get("values"))
     signal = replace(
         asked,
         name=layout["names"][0] if asked.unnamed else asked.name,
@@ -64,6 +75,7 @@ def _with_signal(
         per=asked.per or (per.name if per else None),
         unnamed=False,
         published=True,
+        values=values.name if values else None,
     )
     return offer.added_to(table), replace(options, signal=signal)
 
@@ -76,13 +88,26 @@ def _totals(table: Table, options: Options, layout: Layout, offer: Offer | None)
     for heading, patterns in layout.get("where", {}).items():
         if (column := column_like(table, heading)) is None or column.name in told_of:
             continue
-        own = np.unique(column.codes[offer.rows_in(table, layout)] if offer else column.codes)
-        texts = [column.texts[code] for code in own]
+        texts = _texts(column, table, layout, offer)
         wanted = [text for pattern in patterns for text in like(pattern, texts)]
         if 0 < len(wanted) < len(texts):
             table, picked[column.name] = keep_where(table, {column.name: wanted}), wanted
             table.reading.options["where"] = [f"{k}={v}" for k in picked for v in picked[k]]
     return table
+
+
+def _regions(table: Table, options: Options, layout: Layout, offer: Offer | None) -> set[str]:
+    """Those that have the signal."""
+    told = None if options.region_column is None else table.get(options.region_column)
+    places = (each for each in table.columns if names.is_place(each.name))
+    column = told or column_like(table, layout.get("region-column")) or next(places, None)
+    return set(_texts(column, table, layout, offer)) if column else set()
+
+
+def _texts(column: Column, table: Table, layout: Layout, offer: Offer | None) -> list[str]:
+    """Those in the signal's rows."""
+    own = np.unique(column.codes[offer.rows_in(table, layout)] if offer else column.codes)
+    return [column.texts[code] for code in own]
 
 
 def _defaults(table: Table, options: Options, layout: Layout) -> dict[str, Any]:

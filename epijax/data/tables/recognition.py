@@ -9,7 +9,7 @@ from epijax.data.denominators import denominator_in
 from epijax.data.kinds import Kind
 from epijax.data.tables import names
 from epijax.data.tables.signals import mentioned, recognised
-from epijax.data.tables.table import Floats
+from epijax.data.tables.table import Column, Floats
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -37,6 +37,10 @@ _PEOPLE = {
     1e4: _words(r"per (?:10 k|10000|10 000)"),
     1e3: _words(r"per (?:thousand|1 k|1000|1 000)"),
 }
+_RATE = _words(r"rates?|taux|tasa|taxa|tasso|\w*inzidenz")
+_NOT_OF_PEOPLE = _words(r"fatality|let(?:h)?alit\w*|reproduct\w*|transmission|test\w*|response")
+#: With whole values, it may as well be a count.
+INCIDENCE = _words(r"inciden(?:ce|cia|za|tie)")
 _BEDS = _words(r"hosp\w*|icu|beds?|inpatients?|patients|occup\w*|census")
 _STOCK = _words(
     r"(?:patients|people|persons|currently) (?:\w+ )*in (?:hospitals?|icu|intensive care)"
@@ -69,6 +73,8 @@ def kind_in(title: str) -> Kind | None:
     if _STOCK.search(words) and not recognised(title):
         events = names.says(title, names.ADMISSIONS, names.DEATHS) or "new" in words.split()
         return None if events else Kind("stock", days=days)
+    if _RATE.search(words) and not names.says(title, names.TOTAL, _NOT_OF_PEOPLE):
+        return Kind("rate", 1e5, days)
     if days == 1 or re.search("rate|inciden|inzidenz", words):
         return None
     if _MEAN.search(words) or (_MOVING.search(words) and not names.says(title, names.TOTAL)):
@@ -86,6 +92,8 @@ def borne_out(kind: Kind, title: str, values: Floats, daily: bool) -> tuple[Kind
     words = names.words(title)
     if kind.name == "share" and _POSITIVITY.search(words) and np.mean(values > 1) > 0.1:
         return replace(kind, name="percent"), ""
+    if kind.name == "rate" and not any(said.search(words) for said in _PEOPLE.values()):
+        return kind, ", though the file does not say per how many people"
     if kind.name == "sum" and not daily:  # a week's sum, given once a week, is a count
         return None, ""
     if kind.name == "mean" and not _WINDOW.search(words):
@@ -121,3 +129,9 @@ def name_for(title: str, kind: Kind) -> str:
 def mostly_fractions(values: Floats) -> bool:
     given = values[np.isfinite(values) & (values != 0)]
     return bool(2 * np.count_nonzero(given % 1) > len(given))
+
+
+def holds_fractions(column: Column) -> bool:
+    """With whichever decimal mark reads more of it."""
+    point, comma = (column.numbers(mark) for mark in ".,")
+    return mostly_fractions(comma if np.isnan(comma).sum() < np.isnan(point).sum() else point)

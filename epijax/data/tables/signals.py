@@ -29,6 +29,8 @@ class Signal:
     unnamed: bool = False
     #: A publisher's layout says that the column holds it.
     published: bool = False
+    #: The column of values, where the layout says that `column` is a label.
+    values: str | None = None
 
     def counted_by(self, title: str) -> bool:
         if self.name in KNOWN:
@@ -45,9 +47,10 @@ class Signal:
 
     def ask_which(self, columns: list[str]) -> str:
         # Beside new cases, a total may be of those who are ill today.
-        new = [e for e in columns if self.name != "deaths" and names.says(e, names.INCIDENT)]
+        plain = [e for e in columns if not names.says(e, names.LOW, names.HIGH, names.WINDOW)]
+        new = [e for e in plain if self.name != "deaths" and names.says(e, names.INCIDENT)]
         # Deaths from all causes have the plainest heading, and are seldom what is meant.
-        best = min(new or columns, key=lambda e: self.name != "deaths" and len(subject(e)))
+        best = min(new or plain or columns, key=lambda e: self.name != "deaths" and len(subject(e)))
         return (
             f"The columns {listing(columns)} count {self.name} and disagree. Choose one, as in "
             f"{self.choice(best)}."

@@ -118,7 +118,9 @@ def _placed(table: Table, timeline: Timeline, titles: dict[str, str], options: O
         column = table.column(name)
         if kind == COUNT:
             numbers, note, wrong[name] = column.parsed(options.decimal)
-            table.reading.notes += filter(None, [note])
+            if note:
+                table.reading.notes.append(note)
+                table.reading.options["decimal"] = ","
             values[name], width = column.withheld(numbers)
         else:
             values[name], width, wrong[name] = measured_values(table, column, kind, options.decimal)

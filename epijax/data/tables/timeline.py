@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import shlex
 from dataclasses import dataclass, replace
 from string import digits
 from typing import Any
@@ -20,7 +21,7 @@ from epijax.data.tables.numbers import MISSING
 from epijax.data.tables.options import Options, claimed
 from epijax.data.tables.signals import Signal
 from epijax.data.tables.table import Absent, Column, Table, count, group
-from epijax.data.tables.weeks import marks_by_week
+from epijax.data.tables.weeks import calendar_of, marks_by_week, marks_by_weekday, stated_calendar
 from epijax.data.tables.years import are_yearless, in_year
 from epijax.data.text import listing, plural, quote
 from epijax.errors import InputError
@@ -71,7 +72,7 @@ def find_timeline(table: Table, options: Options) -> Timeline:
     elif options.date_column is not None:
         chosen = [table.column(options.date_column, "--date-column")]
         if chosen[0] not in found:
-            chosen = [from_parts(table, chosen[0]) or chosen[0]]
+            chosen = [from_parts(table, chosen[0], bool(options.week_calendar)) or chosen[0]]
     else:
         chosen = _likeliest(free, signal) or [each for each in [from_parts(table)] if each]
     if not chosen and (taken := [each.name for each in found if each.name in flags]):
@@ -127,14 +128,25 @@ def find_timeline(table: Table, options: Options) -> Timeline:
 
 
 def _marks(column: Column, dates: Dates, table: Table, options: Options) -> str | None:
-    """Which end of its period a date is: by its heading, or by a column that numbers the weeks."""
+    """Which end of its period a date is: by its heading, its week's number or its weekday."""
     if names.says(column.name, names.START, names.END):
         return "start" if names.says(column.name, names.START) else "end"
     weeks = [e for e in table.columns if e is not column and names.says(e.name, names.WEEK)]
     weeks = [each for each in weeks if is_date_part(each)]
-    dated = ~np.isnat(dates.last)
-    if not weeks or (dates.first < dates.last).any() or rhythm(np.unique(dates.last[dated])) != 7:
+    calendar = options.week_calendar or calendar_of(column.name)
+    if not (weeks or calendar) or (dates.first < dates.last).any():
         return None
+    dated = ~np.isnat(dates.last)
+    if rhythm(days := np.unique(dates.last[dated])) != 7:
+        return None
+    if not weeks:
+        marks = marks_by_weekday(days, calendar)
+        if marks == "start" and not (options.week_calendar or stated_calendar(column.name)):
+            table.reading.notes.append(
+                "Each date was read as the Sunday that begins an MMWR week; if it is the last day, "
+                "give --date-marks end."
+            )
+        return marks
     numbers = replace(weeks[0], ids=weeks[0].ids[dated])
     return marks_by_week(dates.last[dated], numbers, options.week_calendar)
 
@@ -268,6 +280,14 @@ def _choose(read: dict[Column, Dates], table: Table) -> tuple[Column, Dates]:
 
 def _no_dates(table: Table, column: Column | None = None) -> str:
     named = [each for each in table.columns if names.says(each.name, names.DATE, names.WEEK)]
+    has_year = any(names.says(e.name, names.YEAR) and is_date_part(e) for e in table.columns)
+    numbered = r"(?:19|20)\d\d[0-5]\d" + r"|[0-5]?\d" * has_year
+    for each in (e for e in named if matches(e.words, numbered).all() and column is None):
+        return (
+            f"The column {quote(each.name)} holds {quote(each.text(0))}, which is no date. If it "
+            f"numbers weeks, give --date-column {shlex.quote(each.name)} --week-calendar iso; for "
+            "weeks from Sunday, the calendar is mmwr."
+        )
     if column := column or next(iter(named), None):
         example = next((text for text in column.words[:50].to_pylist() if text), "")
         holds = f"The column {quote(column.name)} holds {quote(example)}"

@@ -11,7 +11,7 @@ from epijax.data.tables import names
 from epijax.data.tables.dates import rhythm
 from epijax.data.tables.numbers import UNDETECTED
 from epijax.data.tables.options import Options
-from epijax.data.tables.recognition import PERCENT, borne_out, kind_in, mostly_fractions
+from epijax.data.tables.recognition import INCIDENCE, PERCENT, borne_out, holds_fractions, kind_in
 from epijax.data.tables.samples import non_detects
 from epijax.data.tables.signals import recognised
 from epijax.data.tables.table import Column, Floats, Table, group
@@ -41,9 +41,11 @@ def settle_kind(table: Table, timeline: Timeline, titles: dict[str, str], option
             f"{quote(title)} is a percentage, which is no count. If it is one of each period's "
             f"visits or tests, give --kind percent; or name another column with {signal.flag}."
         )
+    if not stated and names.says(title, INCIDENCE) and holds_fractions(column):
+        stated = kind_in(f"{title} rate")
     above = table.reading.title  # it speaks for columns whose headings say nothing
     if not (stated or recognised(title)) and names.says(above, PERCENT):
-        stated = Kind("percent") if mostly_fractions(column.numbers(".")) else None
+        stated = Kind("percent") if holds_fractions(column) else None
     if stated is None or (options.cumulative is not None and not stated.is_level):
         return COUNT
     values = column.parsed(options.decimal, measured=stated.name not in ("stock", "sum")).values

@@ -41,6 +41,12 @@ def stated_calendar(*texts: str) -> str | None:
     return None
 
 
+def calendar_of(heading: str) -> str | None:
+    """The calendar that a heading names, or that usually goes with it."""
+    is_epi = names.says(heading, names.EPI_WEEK) and names.says(heading, names.WEEK)
+    return stated_calendar(heading) or ("mmwr" if is_epi else None)
+
+
 def read_weeks(
     year: Keys, week: Keys, told: str | None, column: Column, cell: Callable[[int], str]
 ) -> Weeks:
@@ -96,6 +102,12 @@ def marks_by_week(days: Days, column: Column, calendar: str | None) -> str | Non
             if np.mean(first_days(year, week, name) == first) >= 0.9:
                 found.add(marks)
     return found.pop() if len(found) == 1 else None
+
+
+def marks_by_weekday(days: Days, calendar: str | None) -> str | None:
+    """Whether dates are all the "start" or all the "end" of a calendar's weeks."""
+    weekdays = set(((days.astype(np.int64) + 3 + (calendar == "mmwr")) % 7).tolist())
+    return {0: "start", 6: "end"}.get(weekdays.pop()) if len(weekdays) == 1 else None
 
 
 def _new_year(year: Keys) -> Days:
