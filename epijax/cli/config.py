@@ -179,7 +179,7 @@ def write_settings(settings: Mapping[str, Any], folder: Path, context: typer.Con
     if path.exists() and not _is_ours(path):
         print(f"{path} is your own, and is left as it is.", file=sys.stderr)
         return
-    kept = {key: value for key, value in settings.items() if key in options} | {"out": folder}
+    kept = {key: settings[key] for key in options if key in settings} | {"out": folder}
     lines = (
         f"{key} = {as_toml(_moved(options[key], x, _to(folder)))}\n" for key, x in kept.items()
     )

@@ -21,7 +21,8 @@ def summary(names):
     fitted = {"rt_date": pd.Timestamp("2020-07-22"), "rt": 1.234, "rt_low": 1.1, "rt_high": 1.4}
     fitted |= {"signals": "cases", "trend": "likely shrinking", "warnings": ""}
     deaths = 1000 * np.arange(1, len(names) + 1)
-    return pd.DataFrame({"region": names, "status": "ok", "deaths": deaths, "note": "", **fitted})
+    named = {"region": names, "label": names, "status": "ok", "total": deaths, "note": ""}
+    return pd.DataFrame(named | fitted)
 
 
 def test_names_stay_text_within_80_columns(tmp_path, capsys):

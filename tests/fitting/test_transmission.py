@@ -122,7 +122,7 @@ def test_a_small_outbreak_has_an_rt_and_an_end(tmp_path):
     assert (now.status, now.start, now.warnings) == ("ok", DATES[0], "")
     assert 0.8 < now.over < 0.99
     assert abs((now.over_by - DATES[27]).days) < 5
-    assert (tmp_path / "summary.csv").read_text().splitlines()[0].endswith(",warnings,over,over_by")
+    assert (tmp_path / "summary.csv").read_text().splitlines()[0].endswith("_trend,over,over_by")
     outcomes = pd.read_csv(tmp_path / "outcomes.csv").set_index("outcome")
     assert outcomes.q05["total"] >= FEW.sum()
 

@@ -1,6 +1,7 @@
 """All that a report is given beside its fit, and what that makes of one region."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 
 from epijax.data import Counts, RegionCounts
 from epijax.data.tables.places import ONLY_REGION
+from epijax.errors import InputError
 from epijax.forecasts.archives import Archive, archives_of
 from epijax.report.situation.ahead import Ahead, check_free, stored
 from epijax.report.situation.cautions import STALE, caution, plain
@@ -71,9 +73,15 @@ class Situation:
                 ahead[kind] = Ahead.of(table, kind, names)
         earlier = None if previous is None else Previous.of(previous, folder)
         history = [*archives_in(manifest.get("earlier") if same else None), *archives_of(history)]
-        ends = (end for region in fit.values() for end in region.counts.last[-1:])
-        last = max(map(pd.Timestamp, ends), default=None)
-        return cls(names, labels, frozenset(fit.totals), ahead, history, earlier, shapes, last)
+        ends, totals = [], []
+        # A region whose file is damaged gets its own note, and must not stop the rest.
+        for name in fit:
+            with suppress(InputError):
+                ends += [pd.Timestamp(day) for day in fit[name].counts.last[-1:]]
+        with suppress(InputError):
+            totals = fit.totals
+        last = max(ends, default=None)
+        return cls(names, labels, frozenset(totals), ahead, history, earlier, shapes, last)
 
     def columns(self, name: str, counts: RegionCounts | None = None) -> dict[str, Any]:
         """The summary's further columns, and under other keys what else the page says."""

@@ -66,7 +66,7 @@ class Shapes(NamedTuple):
                 len(matched & exact),
             )
             found.append((merit, title, regions))
-        merit, title, best = max(found, key=lambda one: one[0], default=((), "", []))
+        merit, title, best = max(found, key=lambda one: one[0], default=((0, 0, False, 0), "", []))
         for rival in (one for one in found if any(best) and one[0] == merit and one[2] != best):
             raise InputError(
                 f"In {self.source}, both {quote(title)} and {quote(rival[1])} hold the regions' "
