@@ -6,8 +6,7 @@ python benchmarks/forecasts.py --timing
 
 Each forecast is `ej.forecast`, with its defaults, of one version of the data and no populations;
 --versions also gives it the versions before. One that is not made scores as the baseline. --out
-keeps each origin's quantiles, and a second run resumes from them. The learned members were
-developed on every fourth origin of the hubs' sets, from the second; the others are "held out".
+keeps each origin's quantiles, and a second run resumes from them.
 """
 
 import functools
@@ -90,7 +89,7 @@ def scored(rows, forecasts):
 def hub_scores(name, options, folder):
     versions, signals, rows = hub_set(options.data, name)
     how = {"changes_only": name.startswith("europe"), "with_versions": options.versions}
-    for index, (as_of, own) in list(enumerate(rows.groupby("as_of")))[:: options.every]:
+    for as_of, own in list(rows.groupby("as_of"))[:: options.every]:
 
         def make(as_of=as_of, **settings):
             history = past_seasons(options.data) if options.history else None
@@ -100,9 +99,7 @@ def hub_scores(name, options, folder):
         path = folder / f"{name}{variant}-{as_of}.parquet"
         forecasts = kept(path, make, options)
         origin = f"{forecasts['reference_date'].iloc[0]:%Y-%m-%d}"
-        yield scored(own, forecasts).assign(
-            origin=origin, held_out=index % 4 != 1 or options.history
-        )
+        yield scored(own, forecasts).assign(origin=origin)
 
 
 def nyt_scores(name, options, folder):
@@ -115,7 +112,7 @@ def nyt_scores(name, options, folder):
             return ej.backtest(counts, day, **settings).scores
 
         scores = kept(folder / f"{name}-{day:%Y-%m-%d}.parquet", make, options)
-        yield scores.assign(origin=f"{day:%Y-%m-%d}", made=True, held_out=True, hub_wis=np.nan)
+        yield scores.assign(origin=f"{day:%Y-%m-%d}", made=True, hub_wis=np.nan)
 
 
 def relative(scores, column="wis"):
@@ -128,13 +125,11 @@ def report(results):
         *("50% band covers", "95% band covers"),
     )
     for name, scores in results.items():
-        parts = {name: scores, "held out": scores[scores["held_out"]]}
-        for label, part in list(parts.items())[: 1 if scores["held_out"].all() else 2]:
-            row(
-                *(label, part["origin"].nunique(), len(part), (~part["made"]).sum()),
-                *(f"{relative(part, column):.3f}" for column in ("wis", "hub_wis")),
-                *(f"{part[f'covered_{n}'].mean():.1%}" for n in (50, 95)),
-            )
+        row(
+            *(name, scores["origin"].nunique(), len(scores), (~scores["made"]).sum()),
+            *(f"{relative(scores, column):.3f}" for column in ("wis", "hub_wis")),
+            *(f"{scores[f'covered_{n}'].mean():.1%}" for n in (50, 95)),
+        )
     print()
     table("Set", "By weeks ahead", "Worst four origins: relative WIS (the hub's ensemble)")
     for name, scores in results.items():

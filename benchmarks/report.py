@@ -76,7 +76,7 @@ def large_page(fit, path, count):
             region = many[name]
             row = region.row() | situation.columns(name, region.counts) | {"cautions": []}
             paths = run_here(requested_paths(region, Request(**vars(ASSUMPTIONS), outcomes=True)))
-            drawn.append((row, page.entry(row, region.notes, region, paths)))
+            drawn.append((row, page.entry(row, [*region.notes], region, paths)))
         for name, (row, entry) in zip(many, cycle(drawn)):
             section = entry.section.replace(anchor(row["region"]), anchor(name), 1)
             page.add(entry._replace(section=section))

@@ -22,7 +22,7 @@ def text_of(folder):
 
 def test_the_page_reads_without_a_script(demo_fit, demo_folder):
     text = text_of(demo_folder)
-    order = ["Simulated data", "The epidemic is growing in", "Any trend", "Scenarios are not pred"]
+    order = ["Simulated data", "growing in", "Any trend", "Scenarios are not pred"]
     assert sorted(order, key=text.index) == order
     assert "recovery rate γ = 0.2 a day; fatality rate 0.005" in text
     for row in demo_fit.summary().itertuples():

@@ -128,8 +128,9 @@ def _trends(rows: Sequence[Row]) -> Iterator[Markup]:
             len(rows)
         )
         return
-    said = Markup("The epidemic is <b>growing in {} of the {:,} regions</b>")
-    yield said.format(f"{len(growing):,}" if growing else "none", len(rows)) + listed(growing)
+    said = Markup("The epidemic is <b>{} of the {:,} regions</b>")
+    where = f"growing in {len(growing):,}" if growing else "clearly growing in none"
+    yield said.format(where, len(rows)) + listed(growing)
     if likely:
         said = Markup("It is likely growing in {:,}{}")
         yield said.format(len(likely), " more" * bool(growing)) + listed(likely, 4)

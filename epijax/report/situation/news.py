@@ -48,9 +48,8 @@ def _turns(rows: Sequence[Row]) -> Iterator[Markup]:
     elif rows:
         was = [row for row in rows if row["previous_trend"] == "growing"]
         now = [row for row in rows if row.get("trend") == "growing"]
-        said = "The number of regions that are growing <b>went from {:,} to {:,}</b>."
-        said = said if len(was) != len(now) else "The number that are growing stayed at {:,}."
-        yield Markup(said).format(len(was), len(now))
+        said = "<b>went from {:,} to {:,}</b>" if len(was) != len(now) else "stayed at {:,}"
+        yield Markup(f"The number of regions that are growing {said}.").format(len(was), len(now))
         if began := [row for row in now if row["previous_trend"] != "growing"]:
             yield Markup("Newly growing") + listed(began)
         if ceased := [row for row in was if row.get("trend") != "growing"]:
