@@ -60,6 +60,9 @@ def command(
         return uncut[0]
 
     counts = read(named=named)
+    if shapes:
+        # The regions that were chosen may be none of the map's.
+        report_options.with_names(counts, shapes)
     if weeks is not None:
         check_whole("--weeks", weeks, 1, MOST_WEEKS)
         ahead.check_free(out, "forecast")
