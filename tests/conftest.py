@@ -62,3 +62,18 @@ def lagged_fit():
 
     counts = ej.demo(signals=["deaths", "cases", "admissions"])
     return ej.fit(counts, regions="Simulated Brindle", disease="covid-19")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def room_for_graphs():
+    """Each compiled graph holds memory mappings, and XLA crashes at Linux's limit of 65,530."""
+    yield
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
+        import jax
+
+        from epijax.compilation.graphs import forget_graphs
+
+        forget_graphs()
+        jax.clear_caches()
+        gc.collect()
