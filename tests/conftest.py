@@ -70,8 +70,6 @@ def room_for_graphs():
     yield
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
-        import jax
-
         from epijax.compilation.graphs import forget_graphs
 
         forget_graphs()

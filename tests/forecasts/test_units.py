@@ -144,7 +144,9 @@ def test_growth_in_tests_is_not_carried_on_and_a_stay_adds_beds():
 
 
 @pytest.mark.long
-def test_a_stock_goes_on_filling_after_its_admissions_level_off():
+def test_a_stock_goes_on_filling_after_its_admissions_level_off(monkeypatch):
+    # These admissions stay far above their usual level, where feedback would bring them down.
+    monkeypatch.setattr("epijax.forecasts.members.onward._usual", lambda history: 1e12)
     rng, days = np.random.default_rng(0), np.arange(-150, 15)
     came = np.repeat(days, rng.poisson(200 * np.exp(0.05 * np.minimum(days + 21, 0))))
     left = came + np.rint(rng.exponential(20, len(came)))
