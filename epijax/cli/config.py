@@ -30,9 +30,14 @@ _MAY_NAME_FILES = {
 
 
 def with_config(command: Command) -> Command:
+    own = inspect.signature(command).parameters
+
     @functools.wraps(command)
-    def wrapper(config: Path | None, **arguments: Any) -> None:
-        command(**arguments)
+    def wrapper(context: typer.Context, config: Path | None, **arguments: Any) -> None:
+        # Click before 8.3 takes no default for an argument that repeats.
+        if not arguments.get("file") and (files := (context.default_map or {}).get("file")):
+            arguments["file"] = context.params["file"] = files
+        command(**arguments, **({"context": context} if "context" in own else {}))
 
     help = "A TOML file of options, by their long names. The command line overrides it."
     option = typer.Option(metavar="FILE", help=help, is_eager=True, callback=_use)
@@ -42,7 +47,8 @@ def with_config(command: Command) -> Command:
         default=None,
         annotation=Annotated[Path | None, option],
     )
-    parameters = [*inspect.signature(command).parameters.values(), added]
+    context = inspect.Parameter("context", inspect.Parameter.KEYWORD_ONLY, annotation=typer.Context)
+    parameters = [*own.values(), *[context] * ("context" not in own), added]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
     return wrapper
