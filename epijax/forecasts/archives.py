@@ -26,7 +26,7 @@ from epijax.forecasts.units import days_of, is_proportional
 from epijax.forecasts.weeks import last_day, last_saturday, saturdays, weekly_counts
 
 # One place must have this many weeks with a value: a season's, if its summer is left out.
-_LEAST_WEEKS = 26
+LEAST_WEEKS = 26
 
 
 class Archive(NamedTuple):
@@ -58,10 +58,10 @@ def ended_by(archives: Sequence[Archive], origin: np.datetime64) -> tuple[list[A
         name, weekly, end, *_ = archive
         later = max(-int((origin - end) // (7 * DAY)), 0)
         weekly = weekly[:, : max(weekly.shape[1] - later, 0)]
-        if (weeks := np.isfinite(weekly).sum(axis=1).max()) < _LEAST_WEEKS:
+        if (weeks := np.isfinite(weekly).sum(axis=1).max()) < LEAST_WEEKS:
             raise InputError(
                 f"The history in {name} is too short: no place has more than "
-                f"{plural(int(weeks), 'week')} up to {origin}, and a season takes {_LEAST_WEEKS}. "
+                f"{plural(int(weeks), 'week')} up to {origin}, and a season takes {LEAST_WEEKS}. "
                 "Give daily or weekly values of earlier seasons."
             )
         kept.append(Archive(name, weekly, end - 7 * later * DAY))

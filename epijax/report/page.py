@@ -74,7 +74,7 @@ class Page(AbstractContextManager):
         details, pooled, spark, fault = {}, False, Markup(), ""
         try:
             if region:
-                details = section.details(region, row, paths, self._situation, self._truth(region))
+                details = section.details(region, row, paths, self._truth(region))
             if region and paths:
                 curve = paths.estimates.variables[f"daily_{paths.subject.main}"].values
                 spark = svg.sparkline(curve[-_SPARK_DAYS:, 2])

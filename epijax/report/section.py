@@ -12,7 +12,6 @@ from epijax.report.layers import Band, Chart, days
 from epijax.report.palette import INK
 from epijax.report.scenario_table import scenario_table
 from epijax.report.situation import charts as weekly_charts
-from epijax.report.situation.inputs import Situation
 from epijax.report.situation.this_week import total_of
 from epijax.report.ticks import amount, spelled
 from epijax.report.wording import number
@@ -29,11 +28,10 @@ def details(
     region: RegionFit,
     row: dict[str, Any],
     paths: RegionPaths | None,
-    situation: Situation,
     true_rt: pd.Series | None = None,
 ) -> dict[str, Any]:
     """The figures and tables, and each signal's reported total or range."""
-    counts, seasons = region.counts, situation.seasons(region.counts)
+    counts, seasons = region.counts, row.get("past_seasons")
     first = [weekly_charts.last_weeks(counts, row.get("nowcast"), row.get("forecast"))]
     first.append(seasons and weekly_charts.seasons(counts, seasons))
     found: dict[str, Any] = {"totals": {n: _reported(one) for n, one in counts.signals.items()}}

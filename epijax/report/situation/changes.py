@@ -14,7 +14,7 @@ from epijax.forecasts.weeks import weekly_counts
 from epijax.report.situation.ahead import Ahead, stored
 from epijax.report.situation.this_week import once_complete, weekly_series
 from epijax.report.ticks import spelled
-from epijax.report.wording import about, count, in_words, some_of
+from epijax.report.wording import about, count, in_words, main_signal, some_of
 from epijax.results import Fit, load
 from epijax.results.store.folder import read_manifest
 
@@ -119,7 +119,7 @@ class Previous(NamedTuple):
     @property
     def signal(self) -> str:
         signals = (row.get("signals", "deaths") for row in self.rows.values())
-        return next(filter(None, signals), "deaths").partition(";")[0]
+        return main_signal(next(filter(None, signals), "deaths"))
 
     def name_of(self, *names: str) -> str | None:
         """What it called the region that has these names."""

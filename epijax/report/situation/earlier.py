@@ -9,11 +9,11 @@ import numpy as np
 from epijax.data import Counts, RegionCounts
 from epijax.data.faults import fault_in
 from epijax.fitting.batch import prepared
-from epijax.forecasts.archives import Archive, by_week
+from epijax.forecasts.archives import LEAST_WEEKS, Archive, by_week
 from epijax.results.settings import Settings
 
 _NAME = "the same file's earlier dates"
-_LEAST_WEEKS, _MOST_WEEKS = 26, 53 * 12
+_MOST_WEEKS = 53 * 12
 
 
 def reaching_back(uncut: Counts, counts: Counts, settings: Settings) -> dict[str, RegionCounts]:
@@ -28,7 +28,7 @@ def reaching_back(uncut: Counts, counts: Counts, settings: Settings) -> dict[str
 def record_of(longer: Mapping[str, RegionCounts]) -> dict[str, Any] | None:
     """Their weeks as plain data, which the run keeps. None if they could hold no season."""
     archive = by_week(_NAME, (replace(one, per=None) for one in longer.values()))
-    if archive.weekly.shape[1] <= _LEAST_WEEKS:
+    if archive.weekly.shape[1] <= LEAST_WEEKS:
         return None
     rows = [" ".join(f"{x:.7g}" for x in row[-_MOST_WEEKS:]) for row in archive.weekly]
     weekly = {place: rows[row] for place, row in archive.places.items()}

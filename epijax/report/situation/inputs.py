@@ -16,7 +16,7 @@ from epijax.report.situation.ahead import Ahead, check_free, stored
 from epijax.report.situation.cautions import STALE, caution, plain
 from epijax.report.situation.changes import Previous
 from epijax.report.situation.earlier import archives_in
-from epijax.report.situation.intensity import Seasons, seasons_of
+from epijax.report.situation.intensity import seasons_of
 from epijax.report.situation.maps import Shapes
 from epijax.report.situation.this_week import change_of, this_week, weekly_series
 from epijax.report.ticks import spelled
@@ -91,8 +91,11 @@ class Situation:
         }
         if counts is None:
             return found
-        found |= this_week(counts, weekly_series(counts))
-        if seasons := self.seasons(counts):
+        weekly = weekly_series(counts)
+        found |= this_week(counts, weekly)
+        names = [*self.names[name], *[ONLY_REGION] * (len(self.names) == 1)]
+        if seasons := seasons_of(counts, weekly, self.history, names):
+            found["past_seasons"] = seasons
             found |= {"level": seasons.level(found["last_week"]), "seasons": len(seasons.earlier)}
             found |= {"seasons_from": seasons.source, "comparable": seasons.comparable}
         if self.previous and (then := self.previous.name_of(*self.names[name])) is not None:
@@ -100,8 +103,8 @@ class Situation:
         for kind, one in self.ahead.items():
             found |= {kind: one.fans.get(name), f"{kind}_note": plain(one.notes.get(name, ""))}
             found |= {"beds": one.beds[name]} if name in one.beds else {}
-        if (fan := found.get("nowcast")) and {*fan.ends} >= {*weekly_series(counts).index[-2:]}:
-            weeks = weekly_series(counts).index[-2:]
+        weeks = weekly.index[-2:]
+        if (fan := found.get("nowcast")) and {*fan.ends} >= {*weeks}:
             found["expected"][2 - len(weeks) :] = [fan.on(end)[1] for end in weeks]
         return found
 
@@ -114,7 +117,3 @@ class Situation:
         stale = caution(STALE)._replace(detail=f"The last is of {spelled(row['week_end'])}.")
         blank = dict.fromkeys(("level", "previous_trend", "previous_level"))
         return row | blank | {"trend": TRENDS[-1], "cautions": [stale, *row["cautions"]]}
-
-    def seasons(self, counts: RegionCounts) -> Seasons | None:
-        names = [*self.names[counts.name], *[ONLY_REGION] * (len(self.names) == 1)]
-        return seasons_of(counts, weekly_series(counts), self.history, names)
