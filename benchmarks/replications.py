@@ -44,7 +44,8 @@ def sird(cells, folder):
     beside(cells[cells.table.isin(["Table 1", "Section 5"])])
     error = cells.assign(error=cells.epijax - cells.paper)
     first = error[error.table == "Table 1"].set_index("column")
-    for column, limit in ("R0 initial", 0.2), ("R0 today", 0.02):
+    limits = {"R0 initial": 0.2, "R0 today": 0.02}
+    for column, limit in [(x + y, z) for x, z in limits.items() for y in ("", " (inferred)")]:
         own = first.loc[column]
         far = own.row[~(own.error.abs() <= limit)]
         print(f"{column} within {limit}: {len(own) - len(far)} of {len(own)}; not {', '.join(far)}")

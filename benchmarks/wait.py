@@ -60,7 +60,7 @@ MEASURES = {
     ),
     "england": on(
         "england/daily.csv",
-        *(*LAGGED, "cases", "--signal", "admissions", "--signal", "deaths"),
+        *(*LAGGED, "cases=cases", "--signal", "admissions", "--signal", "deaths"),
         *("--incident", "--start", "2020-07-01", "--end", "2022-02-24"),
     ),
     "weeks": weeks,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from epijax.data.text import listing, quote
 from epijax.errors import InputError
-from epijax.papers.study import Study, check_files
+from epijax.papers.study import Study, lacking
 from epijax.report.folders.result_folder import ResultFolder
 
 _NAMES = ("scenarios", "facts", "primer", "sird", "cases")
@@ -35,7 +35,8 @@ def replicate(
     if regions and name not in ("scenarios", "facts"):
         raise InputError(f"Only scenarios and facts take --region; {name} is quick in full.")
     paper = import_module(f"{__package__}.{name}.replication")
-    check_files(Path(data), paper.FILES)
+    if said := lacking(Path(data), paper.FILES):
+        raise InputError(said)
     page = ResultFolder(
         out, f"replicate {name}", f"Replication: {paper.TITLE}", figure_format, latex
     )

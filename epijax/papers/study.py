@@ -11,12 +11,12 @@ from typing import Any
 import pandas as pd
 
 from epijax.data import Counts, read
-from epijax.errors import InputError
 from epijax.fitting import fit
 from epijax.report.folders.result_folder import ResultFolder, cell
 from epijax.results import Fit
 
 JHU = "jhu_deaths_global_2020-05.csv"
+COUNTIES = "jhu_deaths_us_counties.csv"
 LOOKUP = "jhu_lookup.csv"
 NYT = "nyt_us_states_2020-07.csv"
 FIFTY = "four_facts_50.csv"
@@ -26,6 +26,7 @@ MOBILITY = "google_mobility_owid_7day.csv"
 _JHU = "Johns Hopkins University CSSE's"
 _PUBLISHERS = {
     JHU: f"{_JHU} time_series_covid19_deaths_global.csv, as of 24 May 2020",
+    COUNTIES: f"{_JHU} time_series_covid19_deaths_US.csv, as of 22 April 2021",
     LOOKUP: f"{_JHU} UID_ISO_FIPS_LookUp_Table.csv",
     NYT: "The New York Times' us-states.csv, as of 24 July 2020",
     FIFTY: "date,region,deaths,population for the paper's 50 locations, from The New York Times "
@@ -39,13 +40,11 @@ _KEYS = ["table", "row", "column"]
 Numbers = dict[tuple[str, str, str], Any]
 
 
-def check_files(data: Path, names: Iterable[str]) -> None:
+def lacking(data: Path, names: Iterable[str]) -> str:
+    """What to say of any missing files."""
     missing = [f"{name} ({_PUBLISHERS[name]})" for name in names if not (data / name).is_file()]
-    if missing:
-        raise InputError(
-            f"{data} lacks {'; '.join(missing)}. Put each there under that name, or give "
-            "another folder with --data."
-        )
+    remedy = "Put each there under that name, or give another folder with --data."
+    return f"{data} lacks {'; '.join(missing)}. {remedy}" if missing else ""
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class Study:
 
     def read(self, file: str, **options: Any) -> Counts:
         """Deaths, with the lookup table's populations unless the file has its own."""
-        population = None if file == FIFTY else self.data / LOOKUP
+        population = None if file in (FIFTY, COUNTIES) else self.data / LOOKUP
         return read(self.data / file, population=population, warn=False, **options)
 
     def fit(self, counts: Counts, folder: str = "fit", **settings: Any) -> Fit:

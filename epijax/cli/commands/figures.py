@@ -19,7 +19,7 @@ def command(
     delay: model_options.OneDelay = 0,
     horizon: model_options.Horizon = 120,
 ) -> None:
-    """Draw each region's fit, Rt and the six panels of its scenarios, and tabulate the outcomes."""
+    """Draw each region's fit, Rt and the panels of its scenarios, and tabulate the outcomes."""
     from epijax.report.folders.common_parts import add_fit, describe
     from epijax.report.folders.regions import add_regions
     from epijax.report.folders.result_folder import ResultFolder

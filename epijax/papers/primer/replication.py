@@ -29,16 +29,20 @@ def run(study: Study) -> pd.DataFrame:
             numbers["Table 1", row, f"β/γ {outcome.transmission:g}"] = outcome.final_size
     herd = 1 - constant_outcomes([_UNMITIGATED])["threshold"].item()
     numbers["Section 3.1.3", "no mitigation", "susceptible at herd immunity"] = herd
-    numbers["Section 3.1.3", "days 50 to 80", "resistant on day 80"] = timing["recovered"][2, 80]
+    later = "Section 3.1.3", "days 50 to 80", "resistant on day 80"
+    numbers[later] = timing["recovered"][2, 80]
 
     page = study.page
     page.say(
         "Recovery rate 1/8 a day, and one person in 100,000 infected at the start. The paper's "
         "shares for May 8 sum to 1.035: its infected share is a misprint. Its days to herd "
-        "immunity seem to count from April 8, as those of the inferred table do."
+        "immunity seem to count from April 8, and its resistant on day 80 to take in the "
+        "infected. The inferred tables do the same."
     )
-    days = {key: x + 30 for key, x in numbers.items() if key[2] == "days to herd immunity"}
-    comparison = study.compare(numbers, {"inferred": days})
+    days = {key: float(x) + 30 for key, x in numbers.items() if key[2] == "days to herd immunity"}
+    comparison = study.compare(
+        numbers, {"inferred": days | {later: 1 - timing["susceptible"][2, 80]}}
+    )
     page.heading("Thirty days of mitigation, early or late")
     add_runs(page, "timing", timing, "Mitigation from day 20 or from day 50")
     today = [float(numbers["Section 5.2", "fatality 0.005", x]) for x in ("infected", "resistant")]

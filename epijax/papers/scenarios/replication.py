@@ -1,6 +1,7 @@
 """Tables 1 to 4, the other delays and the figures of the paper on scenarios."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from epijax.compartments import Constant, Ramp, Scenario
+from epijax.curves import Curve
 from epijax.data import Counts
 from epijax.errors import InputError
 from epijax.fitting.at_mode import at_mode
@@ -18,7 +20,8 @@ from epijax.papers.scenarios.own_path import own_curve
 from epijax.papers.scenarios.page import add_decomposition
 from epijax.papers.scenarios.sample import RELABELLED, TABLES, THRESHOLD, model_for
 from epijax.papers.study import JHU, LOOKUP, NYT, Numbers, Study, published
-from epijax.report.figures import panels, paths as plot
+from epijax.report.figures import paths as plot
+from epijax.report.figures.panels import DEATHS, PANELS, scenario_panels
 from epijax.report.folders.common_parts import add_fit
 from epijax.report.folders.result_folder import ResultFolder, quantile_table
 from epijax.results import Fit, RegionFit
@@ -33,6 +36,7 @@ _LEVELS, _DELAYS = (1.3, 2.0), (-7, 5, 7, 14)
 RAMP_DAYS = 15
 _STEPS, _RAMPS = [Constant(x) for x in _LEVELS], [Ramp(x, RAMP_DAYS) for x in _LEVELS]
 _DECOMPOSED = {"New York": "Table 3", "United Kingdom": "Table 4"}
+_COUNTERFACTUAL = "rt", "susceptible", *DEATHS, "transmission", "infected"
 _PARTS = {
     "change in log Rt": ("rt", 1),
     "change in log transmission": ("transmission", 1),
@@ -154,16 +158,16 @@ def own_counterfactuals(name: str, population: float, days: int) -> list[float]:
         np.array([x for key, x in printed if (key[0], key[2]) == (_DECOMPOSED[name], column)])
         for column in ("change in log transmission", "change in log susceptible")
     )
-    curve = own_curve(next(changes), next(changes), model, population, THRESHOLD, days)
 
     @jax.jit
-    def total(level: float) -> jax.Array:
+    def total(curve: Curve, level: float) -> jax.Array:
         given = {"population": population, "deaths_before": THRESHOLD, "horizon": 2 * days}
         path = simulate_curve(curve, model, Constant(level), days, delay=7, **given)  # type: ignore[arg-type]
         return population * path.state["dead"][-1]
 
     with jax.enable_x64(True):
-        return [float(total(level)) for level in _LEVELS]
+        curve = own_curve(next(changes), next(changes), model, population, THRESHOLD, days)
+        return [float(total(curve, level)) for level in _LEVELS]
 
 
 def _add_totals(page: ResultFolder, paths: Sequence[RegionPaths]) -> None:
@@ -192,6 +196,8 @@ def _draw(page: ResultFolder, fit: Fit, name: str) -> None:
     page.heading(name)
     page.figure("deaths", plot.deaths, fit, name)
     page.figure("rt", plot.estimates, fit, name, model=options["model"])
+    page.figure("forecast", scenario_panels, fit, name, _STEPS, variables=DEATHS, **options)
     for delay in (0, *_DELAYS):
-        for kind, draw in ("scenarios", panels.scenario_panels), ("phase", plot.phase):
+        six = partial(scenario_panels, variables=_COUNTERFACTUAL if delay else PANELS)
+        for kind, draw in ("scenarios", six), ("phase", plot.phase):
             page.figure(f"{kind}-delay{delay:+}", draw, fit, name, _STEPS, delay=delay, **options)

@@ -1,34 +1,26 @@
 """Tables 1 to 4 and the figures of the SIRD paper, for the locations with public files."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from epijax.compartments.sird import MILLION, SIRD
-from epijax.data import Counts
+from epijax.papers.sird import sample
 from epijax.papers.sird.method import PER_MILLION, SIRDFit, fit_sird
 from epijax.papers.sird.page import add_sird
+from epijax.papers.sird.scaling import BACKLOG
 from epijax.papers.study import JHU, LOOKUP, NYT, Numbers, Study
 
 TITLE = "Fernández-Villaverde and Jones, Estimating and Simulating a SIRD Model of COVID-19"
 FILES = JHU, NYT, LOOKUP
 
-_END, _SCALE = "2020-05-19", 1.33
+_END, _SCALE, _LOW_FATALITY = "2020-05-19", 1.33, 0.005
 # The last day with a centred mean, and 30 days after the last that can be inverted.
 _LAST_MEAN, _AHEAD = "2020-05-17", "2020-06-13"
-# Wuhan's revision. The paper's peak for Hubei is what spreading it back gives.
-_BACKLOGS = {"Hubei": {"2020-04-17": "backlog"}}
-_COUNTRIES = (
-    *("Spain", "Italy", "United Kingdom", "France", "Sweden"),
-    *("Germany", "Brazil", "Mexico", "Norway", "Ecuador"),
-)
-_STATES = (
-    *("New Jersey", "Michigan", "District of Columbia", "Pennsylvania", "Mississippi"),
-    *("Minnesota", "Iowa", "Washington", "Virginia", "California", "Connecticut"),
-    *("Massachusetts", "Illinois", "Florida"),
-)
+# In the text, New York City's earlier deaths are raised to take in the probable ones. The county
+# file, a later vintage, adds those on another day. Hubei's is Wuhan's revision.
+_PROBABLE, _BACKLOG, _WUHAN = {"2020-04-15": 1.4325}, "2020-05-18", "2020-04-17"
 
 # Each of the paper's columns, as one of ours and a factor.
 _TABLE_1 = {
@@ -50,25 +42,31 @@ _REOPENING = {
 
 
 def run(study: Study) -> pd.DataFrame:
-    world, states = study.read(JHU), study.read(NYT)
-    hubei = study.read(JHU, region_column="Province/State", where={"Country/Region": "China"})
-    scaled = {name: world[name] for name in _COUNTRIES} | {name: states[name] for name in _STATES}
-    scaled |= {"United States": replace(world["US"], name="United States"), "Hubei": hubei["Hubei"]}
-    # New York City's count already took in probable deaths, so the paper does not scale it.
-    counts = Counts({"New York": states["New York"]} | scaled)
-    factors = {"scale": dict.fromkeys(scaled, _SCALE), "scale_before": _BACKLOGS}
-    fitted = partial(fit_sird, counts, end=_END, **factors)  # type: ignore[arg-type]
-    fit = fitted()
+    counts = sample.counts_of(study)
+    city = [name for name in counts if name.startswith("New York City")]
+    scale = {name: _SCALE for name in counts if name not in ("New York", *city)}
+    backlogs = dict.fromkeys(city, _BACKLOG) | {"Hubei": _WUHAN}
+    fitted = partial(fit_sird, counts, end=_END, scale=scale)
+    text = fitted(per_million=0, scale_before=dict.fromkeys(city, _PROBABLE), origins=1)
+    inferring = partial(fitted, scale_before={x: {day: BACKLOG} for x, day in backlogs.items()})
+    fit = inferring()
     study.page.say(
         f"Deaths to {_END}, times {_SCALE} outside New York, in a centred five-day mean, "
-        "HP-filtered with λ = 200. The paper does not say where each series starts, which decides "
-        f"the initial R₀. We infer the day on which smoothed deaths reach {PER_MILLION} a day per "
-        "million. US states come from The New York Times, not from Johns Hopkins. The inferred "
-        f"tables have deaths so far on {_LAST_MEAN}, deaths ahead on {_AHEAD}, and the share ever "
-        f"infected on {_END}, not on the last day that is inverted."
+        "HP-filtered with λ = 200. US states come from The New York Times, not from Johns Hopkins. "
+        "The first tables keep to the paper's text. That gives no start, which decides the initial "
+        "R₀, so they start at each location's 25th death. They multiply New York City's deaths "
+        "before April 15 by 1.4325."
     )
-    comparison = study.compare(_numbers(fit), {"inferred": _on_inferred_dates(fit, fitted)})
-    add_sird(study.page, fit, ["New York", "Spain", "Italy", "Sweden", "United States"])
+    study.page.say(
+        "The inferred tables, and the results below them, start when smoothed deaths reach "
+        f"{PER_MILLION} a day per million. They spread back the backlogs that these files have: "
+        f"New York City's of {_BACKLOG} and Hubei's of {_WUHAN}. The inferred tables have deaths "
+        f"so far on {_LAST_MEAN}, deaths ahead on {_AHEAD}, and Table 2 and Table 4's R₀ today on "
+        f"{_END}."
+    )
+    inferred = _numbers(fit) | _on_inferred_dates(fit, inferring)
+    comparison = study.compare(_numbers(text), {"inferred": inferred})
+    add_sird(study.page, fit, [*city[:1], "New York", "Spain", "Italy", "Sweden", "United States"])
     return comparison
 
 
@@ -89,6 +87,13 @@ def _on_inferred_dates(fit: SIRDFit, fitted: Callable[..., SIRDFit]) -> Numbers:
     for rate in fit.reopening["fatality_rate"].unique():
         end = projected(fitted(SIRD(fatality_rate=rate), origins=1, fatality_rates=()), _END)
         columns["Table 2", _ever_infected(rate)] = 100 * (1 - end["susceptible"])
+        if rate == _LOW_FATALITY:
+            own = fit.reopening[fit.reopening["fatality_rate"] == rate].set_index("region")
+            room, fall = (
+                own[f"transmission_{x}"] - end["transmission"] for x in ("safe", "initial")
+            )
+            columns["Table 4", "R0 today"] = end["transmission"]
+            columns["Table 4", "% way back to normal"] = 100 * room / fall.where(fall > 0)
     return {
         (table, str(region), column): value
         for (table, column), values in columns.items()
@@ -105,7 +110,7 @@ def _numbers(fit: SIRDFit) -> Numbers:
     tables = [
         ("Table 1", fit.summary, _TABLE_1),
         ("Table 3", by_rate[0.01], _REOPENING),
-        ("Table 4", by_rate[0.005], _REOPENING),
+        ("Table 4", by_rate[_LOW_FATALITY], _REOPENING),
     ]
     for rate, rows in by_rate.items():
         tables.append(("Table 2", rows, {_ever_infected(rate): ("ever_infected", 100)}))

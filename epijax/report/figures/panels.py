@@ -26,7 +26,9 @@ from epijax.scenarios.arguments import several
 from epijax.scenarios.many_draws.bands import QUANTILES, quantiles
 from epijax.scenarios.subject import NO_POPULATION
 
-PANELS = ("cumulative_deaths", "daily_deaths", CHANGE, "rt", "transmission", "susceptible")
+#: Atkeson, Kopecky and Zha's six.
+PANELS = ("rt", "transmission", "susceptible", "infected", "recovered", CHANGE)
+DEATHS = "daily_deaths", "cumulative_deaths"
 _NAMED_REGIONS = 6
 
 

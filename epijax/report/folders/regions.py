@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from epijax.compartments import Scenario
 from epijax.errors import EpijaxWarning
 from epijax.report.figures import paths as plot
-from epijax.report.figures.panels import PANELS, scenario_panels
+from epijax.report.figures.panels import DEATHS, PANELS, scenario_panels
 from epijax.report.folders.common_parts import add_notes, add_signal
 from epijax.report.folders.result_folder import ResultFolder, quantile_table
 from epijax.report.variables import CHANGE
@@ -52,7 +52,7 @@ def add_regions(
         page.figure("rt", _quietly, plot.estimates, fit, name, model=model, of=name)
         if name in simulated:
             has = Subject.of(region).variables(None if missing_inputs(region, model) else model)
-            panels = [x for x in PANELS if x.replace(CHANGE, "daily_deaths") in has]
+            panels = [x for x in (*DEATHS, *PANELS) if x.replace(CHANGE, "daily_deaths") in has]
             given: dict[str, Any] = {"variables": panels, "of": name} | options
             page.figure("scenarios", _quietly, scenario_panels, fit, name, scenarios, **given)
     return table
