@@ -12,9 +12,9 @@ from jaxtyping import Bool, Float
 
 from epijax.compilation.calls import Procedure
 from epijax.curves import CurvePrior
-from epijax.curves.spline_prior import TAILS
 from epijax.data import RegionCounts
 from epijax.model import Model
+from epijax.model.drift import Contrasts
 from epijax.model.posterior import Posterior
 from epijax.model.starts import starts
 from epijax.observations.calendar import holidays_in
@@ -105,21 +105,30 @@ class Problem:
     def _whole(self) -> Posterior:
         return posterior_given(self.model, self.observed)
 
+    @cached_property
+    def _contrasts(self) -> Contrasts | None:
+        """If the shares have a drift in common, of which the reports say nothing."""
+        shares = self._whole.parts.get("drift")
+        return None if self.whole or not shares or shares.anchored else Contrasts(**vars(shares))
+
     def posterior(self) -> Posterior:
         """What the sampler is given."""
-        whole = self._whole
-        if self.whole or len(whole.signals) > 1 or "drift" not in whole.parts:
-            return whole
-        # The reports say nothing of a lone signal's drift, so `unsampled` draws it directly.
-        return replace(whole, parts=OrderedDict(p for p in whole.parts.items() if p[0] != "drift"))
+        if self._contrasts is None:
+            return self._whole
+        parts = OrderedDict(self._whole.parts, drift=self._contrasts)
+        if len(self._contrasts.drifts) == 1:
+            del parts["drift"]
+        return replace(self._whole, parts=parts)
 
-    def unsampled(self, chains: int, draws: int) -> dict[str, np.ndarray]:
-        """Draws of the parameters that the sampler is not given."""
-        if (posterior := self.posterior()) is self._whole:
+    def drifts(self, z: Float[np.ndarray, "chain draw size"]) -> dict[str, np.ndarray]:
+        """The model's own steps for the sampler's draws, if it was given their contrasts."""
+        if (part := self._contrasts) is None:
             return {}
-        sampled, shapes, rng = posterior.shapes, self._whole.shapes, self.rng("drift")
-        names = [name for name in shapes if name not in sampled]
-        return {name: rng.standard_t(TAILS, (chains, draws, *shapes[name])) for name in names}
+        posterior = self.posterior()
+        own = posterior.own("drift", posterior.named(z)) if "drift" in posterior.parts else {}
+        shape = *z.shape[:2], len(part.knots(posterior.window)) - 1
+        steps = part.completed(own, shape, self.rng("drift"))
+        return {f"drift.{signal}": np.asarray(x) for signal, x in steps.items()}
 
     def starts(self, posterior: Posterior) -> Float[np.ndarray, "start size"]:
         return starts(posterior, self.rng("mode"))

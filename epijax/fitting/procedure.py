@@ -147,11 +147,11 @@ def _finish(
         diagnostics = diagnostics.with_stage(borrowing.diagnostics)
     prior = unmasked(posterior.curve_prior)
     curve = relabelled(jax.device_get(prior.trim(meaning.curve, posterior.window)))
-    unsampled = problem.unsampled(*z.shape[:2])
+    drifts = problem.drifts(z)
     sampled = Sampled(
         problem.with_curve(prior).model,
         problem.observed,
-        posterior.named(z) | unsampled,
+        posterior.named(z) | drifts,
         jax.tree.map(np.ascontiguousarray, curve),
         meaning.noises,
         meaning.last_growth,
@@ -161,7 +161,7 @@ def _finish(
     if borrowing and borrowing.effects is not None:
         effects = {EFFECTS: np.resize(borrowing.effects, sampled.parameters[EFFECTS].shape)}
         sampled = replace(sampled, group_effects=posterior.effects(sampled.parameters | effects))
-    if unsampled or sampled.today < sampled.observations.days - 1:
+    if drifts or sampled.today < sampled.observations.days - 1:
         growth = yield from growth_on(sampled.curves(None), sampled.today)
         sampled = replace(sampled, growth_today=growth.reshape(sampled.growth_today.shape))
     sampled, found = yield from checked(problem, sampled, alarms.values())

@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from operator import mul
 from typing import Any
 
 import equinox as eqx
@@ -131,7 +132,7 @@ class Shares(Part):
         return dict.fromkeys(self.drifts, (len(self.knots(window)) - 1,))
 
     def log_prior(self, parameters: Parameters, window: Window) -> Float[Array, ""]:
-        count, squares = len(self.drifts), sum(steps**2 for steps in parameters.values())
+        count, squares = len(parameters), sum(steps**2 for steps in parameters.values())
         constant = math.lgamma((TAILS + count) / 2) - math.lgamma(TAILS / 2)
         constant -= count / 2 * math.log(TAILS * math.pi)
         return jnp.sum(constant - (TAILS + count) / 2 * jnp.log(1 + squares / TAILS))
@@ -139,8 +140,9 @@ class Shares(Part):
     def sample_prior(self, window: Window, *, key: PRNGKeyArray) -> Parameters:
         (scale_key, step_key), count = jax.random.split(key), len(self.knots(window)) - 1
         scales = jnp.sqrt(TAILS / jax.random.chisquare(scale_key, TAILS, (count,)))
-        steps = scales * jax.random.normal(step_key, (len(self.drifts), count))
-        return dict(zip(self.drifts, steps, strict=True))
+        names = self.parameter_shapes(window)
+        steps = scales * jax.random.normal(step_key, (len(names), count))
+        return dict(zip(names, steps, strict=True))
 
     def _step(self, signal: str) -> Scale:
         size = (drift := self.drifts[signal]).size
@@ -177,9 +179,44 @@ class Shares(Part):
         for signal in self.drifts:
             monthly = xp.interp(months, np.arange(len(logs[signal])) * 1.0, logs[signal])
             found[signal] = xp.diff(xp.interp(self.knots(window), months, monthly))
-        found = {signal: steps / self._step(signal) for signal, steps in found.items()}
-        mean, (alike, apart) = sum(found.values()) / len(found), self._mixing()
-        return {signal: mean / alike + (x - mean) / apart for signal, x in found.items()}
+        return self._unmixed(found)
+
+    def _unmixed(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The steps that make these changes in the logs."""
+        mixed = {signal: x / self._step(signal) for signal, x in changes.items()}
+        mean, (alike, apart) = sum(mixed.values()) / len(mixed), self._mixing()
+        return {signal: mean / alike + (x - mean) / apart for signal, x in mixed.items()}
+
+
+class Contrasts(Shares):
+    """With no steady signal, reports show only how the shares differ. These are those steps alone.
+
+    That is one row fewer to sample, and no funnel where a large step widens the common one.
+    """
+
+    def parameter_shapes(self, window: Window) -> Shapes:
+        return dict(list(super().parameter_shapes(window).items())[1:])
+
+    def _reflected(self, rows: list[Any]) -> dict[str, Any]:
+        """Its own inverse. It turns the first row into the step that moves all shares alike."""
+        alike = list(self._unmixed(dict.fromkeys(self.drifts, 1.0)).values())
+        normal = [alike[0] + sum(x**2 for x in alike) ** 0.5, *alike[1:]]
+        along = 2 * sum(map(mul, normal, rows)) / sum(x**2 for x in normal)
+        return {s: x * along - row for s, x, row in zip(self.drifts, normal, rows, strict=True)}
+
+    def logs(self, parameters: Parameters, window: Window) -> dict[str, Float[Any, "*draw knot"]]:
+        return super().logs(self._reflected([0.0, *parameters.values()]), window)
+
+    def start(self, logs: dict[str, Any], window: Window) -> dict[str, Any]:
+        return dict(list(self._reflected([*super().start(logs, window).values()]).items())[1:])
+
+    def completed(
+        self, parameters: Parameters, shape: tuple[int, ...], rng: np.random.Generator
+    ) -> dict[str, Float[np.ndarray, "*draw knot"]]:
+        """The steps of all the `Shares`, with the common one drawn given these."""
+        tails, squares = TAILS + len(parameters), sum(x**2 for x in parameters.values())
+        common = rng.standard_t(tails, shape) * ((TAILS + squares) / tails) ** 0.5
+        return self._reflected([common, *parameters.values()])
 
 
 class Corrected(Curve):

@@ -17,7 +17,7 @@ from epijax.errors import InputError
 from epijax.model.completeness import Completeness
 from epijax.model.delay import Delay
 from epijax.model.draw import Draw
-from epijax.model.drift import Drift, Shares, Wander
+from epijax.model.drift import Contrasts, Drift, Shares, Wander
 from epijax.model.in_common import InCommon
 from epijax.model.infections import Infections
 from epijax.model.observations import Observations
@@ -39,8 +39,8 @@ from epijax.sampling.density import Sums
 OWN_PARTS = ("noise", "drift", "lag", "completeness", "stay", "beds", "wander")
 # The parts for which float32 has been shown to give the same posterior. No subclass is one.
 _FLOAT32 = (
-    *(SplinePrior, Infections, NegativeBinomialPrior),
-    *(Delay, Drift, Shares, Wander, Completeness, Effects, Implied, Known, Sources, Events),
+    *(SplinePrior, Infections, NegativeBinomialPrior, Drift, Shares, Contrasts, Wander),
+    *(Delay, Completeness, Effects, Implied, Known, Sources, Events),
 )
 # With fewer coefficients, dense matrices cost less than the likelihood does.
 _LONG_SPLINE = 200
