@@ -27,6 +27,8 @@ from epijax.sampling.schedule import (
 )
 
 _MOST_EXTENSIONS = 5
+# With more parameters, the warm-up has under five draws for each.
+_LARGE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,29 +138,35 @@ def sample(
     """Sample near `mode`. While that has not converged, go on for up to `budget` gradients.
 
     Divergences, or chains far apart, start it again with shorter steps and a geometry fitted
-    to what was seen. Slow mixing adds half as many draws again.
+    to what was seen. Slow mixing adds half as many draws again. A large model's geometry is first
+    fitted to the latest, as its warm-up had too few for that.
     """
 
     state = _Chains(mode, precision, chains, rng)
     bent, targets = state.bent, acceptances(state.bent)
+    large = not bent and len(mode.z) > _LARGE
+    # A large model's chains that seem apart are mostly slow, which shorter steps would worsen.
+    apart = 1.2 if large else 1.04
     for attempt, target in enumerate(targets):
         result = yield from (state.attempt(attempt, draws) if attempt else state.begin(draws))
-        trace = result.trace
+        trace = latest = result.trace
         for _ in range(_MOST_EXTENSIONS):
             verdict = result.diagnostics
             if verdict.ok or state.gradients + trace.n_steps.sum() > budget:
                 return result
             # A funnel mixes well unless a wall, which shorter steps get round, is holding it.
             held = not bent and verdict.divergences and verdict.ess < MIN_ESS
-            if target < targets[-1] and (held or not verdict.smooth or verdict.rhat > 1.04):
+            if target < targets[-1] and (held or not verdict.smooth or verdict.rhat > apart):
                 break
             announce("drawing more")
             # A long series' draws take a hundred megabytes, so no second copy is kept.
             del result
-            more = trace.lp.shape[1] // 2
-            trace = _join([trace, (yield from state.advance(more, depth=state.depth))])
+            if large:
+                yield from state.adapt(latest, Adaptation(0, np.inf, True))
+            latest = yield from state.advance(trace.lp.shape[1] // 2, depth=state.depth)
+            trace = _join([trace, latest])
             result = yield from state.judge(trace)
         if result.diagnostics.ok or state.gradients + trace.n_steps.sum() > budget:
             break
-        yield from state.adapt(trace, Adaptation(0, 4 + 0.1 * len(mode.z), not bent))
+        yield from state.adapt(latest if large else trace, Adaptation(0, 4 + 0.1 * len(mode.z), not bent))
     return result
