@@ -168,5 +168,7 @@ def sample(
             result = yield from state.judge(trace)
         if result.diagnostics.ok or state.gradients + trace.n_steps.sum() > budget:
             break
-        yield from state.adapt(latest if large else trace, Adaptation(0, 4 + 0.1 * len(mode.z), not bent))
+        # A large model's earlier draws are in another geometry.
+        seen = latest if large else trace
+        yield from state.adapt(seen, Adaptation(0, 4 + 0.1 * len(mode.z), not bent))
     return result

@@ -1,11 +1,15 @@
 """Every signal's share and lag, and that none of the signals has a special place."""
 
+from collections import OrderedDict
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 from scipy import stats
 
 import epijax as ej
+from epijax.model.drift import Contrasts
 from epijax.model.model import by_day, posterior_of
 
 DAYS = 70
@@ -43,6 +47,38 @@ def test_shares_move_at_their_own_pace_and_together(x64):
         assert np.quantile(found, 0.9) == pytest.approx(size / 2 * stats.t(4).ppf(0.9), rel=0.02)
     tau = stats.kendalltau(cases[:20_000], deaths[:20_000]).statistic
     assert np.sin(np.pi * tau / 2) == pytest.approx(0.5, abs=0.03)
+
+
+def test_the_drift_that_is_left_out_of_the_contrasts_moves_every_share_alike(x64):
+    one = posterior(cases=0.3, deaths=0.1)
+    shares, parameters = one.parts["drift"], drawn(one)
+    contrasts, own = Contrasts(**vars(shares)), {"deaths": parameters["drift.deaths"]}
+    steps = contrasts.completed(own, own["deaths"].shape, np.random.default_rng(0))
+    whole, apart = shares.logs(steps, one.window), contrasts.logs(own, one.window)
+    cases, deaths = (whole[name] - apart[name] for name in LAGS)
+    np.testing.assert_allclose(cases, deaths, atol=1e-12)
+    assert np.ptp(cases) > 0.01
+    sampled = replace(one, parts=OrderedDict(one.parts, drift=contrasts))
+    completed = parameters | {f"drift.{name}": x for name, x in steps.items()}
+    likelihood = jax.jit(type(one).log_likelihood)
+    assert float(likelihood(sampled, parameters)) == pytest.approx(
+        float(likelihood(one, completed))
+    )
+
+
+@pytest.mark.parametrize("sizes", [(0.2,), (0.3, 0.1), (0.05, 0.4, 0.2)])
+def test_contrasts_and_the_common_drift_given_them_make_the_multivariate_t(x64, sizes):
+    drifts = OrderedDict((str(size), ej.Drift(size=size)) for size in sizes)
+    contrasts, rng = Contrasts(drifts, anchored=False), np.random.default_rng(0)
+    count, window = len(sizes), posterior().window
+    rows = stats.multivariate_t(np.zeros(count), df=4).rvs(40_000, rng).reshape(-1, count).T
+    own = dict(zip(list(drifts)[1:], rows[1:], strict=True))
+    steps = np.stack([*contrasts.completed(own, (40_000,), rng).values()])
+    assert stats.kstest((steps**2).mean(axis=0), stats.f(count, 4).cdf).pvalue > 0.01
+    assert all(stats.kstest(row, stats.t(4).cdf).pvalue > 0.01 for row in steps)
+    if own:
+        wanted = stats.multivariate_t(np.zeros(count - 1), df=4).logpdf(rows[1:].T).sum()
+        assert float(contrasts.log_prior(own, window)) == pytest.approx(wanted)
 
 
 @jax.jit

@@ -36,6 +36,17 @@ def test_a_funnels_scale_has_the_posterior_that_quadrature_gives(precision):
     np.testing.assert_allclose(shares, below, atol=0.02)
 
 
+def test_a_large_model_that_draws_more_in_a_new_geometry_keeps_its_posterior():
+    density, scales = Scaled(1.5 * np.linspace(-2, 2, 80)), np.linspace(-5, 4, 901)
+    mode = run_here(find_mode(density, np.zeros((1, 81))))
+    found = run_here(sample(mode, chains=4, draws=150, budget=10**6, rng=np.random.default_rng(0)))
+    assert found.diagnostics.ok and found.draws.shape[1] > 150
+    chances, drawn = density.marginal(scales), found.draws[..., 0]
+    mean = chances @ scales
+    sd = np.sqrt(chances @ (scales - mean) ** 2)
+    assert (drawn.mean(), drawn.std()) == pytest.approx((mean, sd), abs=0.12 * sd)
+
+
 @pytest.mark.slow
 def test_the_one_graph_gives_that_posterior_too_for_each_of_a_batch(x64):
     seen, scales = np.outer([1.2, 2.0], np.linspace(-2, 2, 12)), np.linspace(-5, 4, 901)
