@@ -1,7 +1,7 @@
 """What the commands of the papers' methods share: their folder, and what they print."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epijax.report.folders.result_folder import ResultFolder
+    from epijax.results import Fit
 
 Out = Annotated[
     Path,
@@ -36,6 +37,24 @@ def _style(
 def with_style(command: Command) -> Command:
     """Give a command those options in place of its `style`: keywords of `ResultFolder`."""
     return option_group("style", _style, build=dict)(command)
+
+
+def paper_folder(run: Path, style: dict[str, Any]) -> "ResultFolder | None":
+    """Where a run's figures go, if an option for a paper was given."""
+    if style == {"figure_format": "png", "latex": False}:
+        return None
+    from epijax.report.folders.regions import figures_folder
+
+    return figures_folder(run / "paper", **style)
+
+
+def write_paper(page: "ResultFolder", fit: "Fit", paths: dict[str, Any]) -> None:
+    """As `epijax figures` does, with the first of the delays."""
+    from epijax.report.folders.regions import add_regions
+
+    options = {name: paths[name] for name in ("model", "horizon")}
+    add_regions(page, fit, None, paths["scenarios"], delay=[*paths["delays"], 0][0], **options)
+    typer.echo(f"For a paper, see {page.write(simulated=fit.simulated)}")
 
 
 def conclude(page: "ResultFolder", table: "pd.DataFrame", *, simulated: bool = False) -> None:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -112,6 +114,17 @@ def test_the_commands_that_take_a_saved_run(saved, tmp_path, command, table, var
     assert (rows["q05"] <= rows["q95"]).all()
     with pytest.raises(InputError, match="Drop --end"):
         run(command, saved, "--end", "2020-05-01", "--out", tmp_path)
+
+
+@pytest.mark.slow
+def test_a_report_for_a_paper_has_vector_figures_and_latex(demo_fit, tmp_path):
+    name = demo_fit.fitted[0]
+    replace(demo_fit, _regions={name: demo_fit[name]}).save(one := tmp_path / "one")
+    assert run("report", one, "--no-report", "--latex", "--figure-format", "svg").exit_code == 0
+    assert len(list((one / "paper").glob("*.svg"))) == 3
+    assert set(pd.read_csv(one / "paper" / "outcomes.csv")["delay"]) == {0, 7}
+    assert "\\begin{tabular}" in (one / "paper" / "outcomes.tex").read_text()
+    assert load(one).fitted
 
 
 @pytest.mark.slow

@@ -9,9 +9,11 @@ import pytest
 from typer.testing import CliRunner
 
 from epijax.cli.main import app
-from epijax.errors import InputError
+from epijax.errors import EpijaxWarning, InputError
 from epijax.papers.catalogue import replicate
 from epijax.papers.scenarios.sample import COUNTRIES, STATES
+from epijax.papers.sird.replication import FILES
+from epijax.papers.sird.sample import CITIES
 
 
 @pytest.fixture
@@ -64,9 +66,24 @@ def test_sird(compare):
     countries = ["Spain", "Italy", "United Kingdom", "France", "Sweden"]
     for column in ("R0 today", "R0 S/N today", "% infectious peak", "% infectious today"):
         close(table.loc["Table 1", column].loc[countries], atol=0.02)
-    initial = table.loc["Table 1", "R0 initial"]
-    assert (abs(initial["epijax"] - initial["paper"]) <= 0.2).mean() >= 0.8
-    close(table.loc["Table 1", "% infectious peak"].loc[["Hubei"]], atol=0.02)
+    near = table.loc["Table 1", "R0 initial (inferred)"].eval("abs(epijax - paper) <= 0.2")
+    assert near.mean() >= 0.8 and near[list(CITIES)].sum() >= 6
+    close(table.loc["Table 1", "% infectious peak (inferred)"].loc[["Hubei"]], atol=0.02)
+    for variant in "", " (inferred)":
+        now, ahead = (
+            table.loc["Table 1", f"deaths per million{when}{variant}", "New York City"]["epijax"]
+            for when in ("", " t+30")
+        )
+        assert ahead > now
+
+
+def test_sird_without_the_county_file_says_that_it_has_no_cities(real_data, tmp_path):
+    (data := tmp_path / "data").mkdir()
+    for name in FILES:
+        (data / name).symlink_to(real_data / name)
+    with pytest.warns(EpijaxWarning, match="cities are left out.*jhu_deaths_us_counties.csv"):
+        table = replicate("sird", data, tmp_path / "out")
+    assert "Spain" in set(table["row"]) and not set(CITIES) & set(table.dropna(subset="epijax").row)
 
 
 @pytest.mark.slow

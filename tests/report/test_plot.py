@@ -120,9 +120,11 @@ def test_a_mistake_is_explained_and_leaves_no_figure(awkward_fit, arguments, mes
 def test_the_six_panels_have_the_change_in_daily_deaths(demo_fit):
     figure = ej.plot.scenario_panels(demo_fit, REGION, delay=7)
     assert len(figure.axes) == 6 and "simulated" in figure.get_suptitle()
-    daily, change = ({x.get_label(): x for x in ax.lines}["Fitted"] for ax in figure.axes[1:3])
+    deaths = ej.plot.scenario_panels(demo_fit, REGION, delay=7, variables=["daily_deaths"])
+    panels = deaths.axes[0], figure.axes[5]
+    daily, change = ({x.get_label(): x for x in ax.lines}["Fitted"] for ax in panels)
     slopes = np.gradient(daily.get_ydata())
     np.testing.assert_allclose(change.get_ydata(), slopes, atol=0.05 * abs(slopes).max())
-    assert figure.axes[2].get_ylim()[0] < slopes.min() < 0
+    assert figure.axes[5].get_ylim()[0] < slopes.min() < 0
     with pytest.raises(ej.InputError, match="variable must be"):
         ej.plot.scenario_panels(demo_fit, REGION, variables=["cost"])

@@ -20,16 +20,14 @@ def command(
     horizon: model_options.Horizon = 120,
 ) -> None:
     """Draw each region's fit, Rt and the panels of its scenarios, and tabulate the outcomes."""
-    from epijax.report.folders.common_parts import add_fit, describe
-    from epijax.report.folders.regions import add_regions
-    from epijax.report.folders.result_folder import ResultFolder
+    from epijax.report.folders.common_parts import add_fit
+    from epijax.report.folders.regions import add_regions, figures_folder
 
-    page = ResultFolder(out, "figures", "Estimates and scenarios", **style)
+    page = figures_folder(out, **style)
     scenarios = model_options.parse_scenarios(scenario)
     model_options.parse_delays([delay])
     fit, regions = obtain(page)
-    suited = model.of(fit)
-    page.say(f"{describe(suited, fit)} Delay {delay:g}, horizon {horizon} days.")
-    table = add_regions(page, fit, regions, scenarios, model=suited, delay=delay, horizon=horizon)
+    options = {"model": model.of(fit), "delay": delay, "horizon": horizon}
+    table = add_regions(page, fit, regions, scenarios, **options)
     add_fit(page, fit)
     conclude(page, table, simulated=fit.simulated)

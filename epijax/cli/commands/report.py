@@ -7,6 +7,7 @@ import typer
 
 from epijax.cli import config, model_options, report_options
 from epijax.cli.fit_options import Workers
+from epijax.cli.result_folders import paper_folder, with_style, write_paper
 from epijax.cli.terminal import write_and_summarise
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ Out = Annotated[
 ]
 
 
+@with_style
 @model_options.with_rates
 def command(
     context: typer.Context,
@@ -26,6 +28,7 @@ def command(
     model: model_options.Model = None,  # type: ignore[assignment]
     *,
     rates: dict[str, str | None],
+    style: dict[str, Any],
     scenario: model_options.Scenarios = None,
     delay: model_options.Delays = None,
     horizon: model_options.Horizon = None,  # type: ignore[assignment]
@@ -47,7 +50,7 @@ def command(
     from epijax.results.store.folder import ADDED, read_manifest
 
     saved = read_manifest(run) or {}
-    fit = load(run)
+    fit, paper = load(run), paper_folder(out or run, style)
     choice = _model(fit, saved, model, **rates)
     if scenario or "scenarios" not in saved:
         scenarios = model_options.parse_scenarios(scenario)
@@ -73,6 +76,8 @@ def command(
         found = given.get(name) or _still_there(settings.get(name), name)
         paths[name] = [*paths.get(name, ()), *(found or ())] if name == "history" else found
     write_and_summarise(fit, out or run, report=not no_report, workers=workers, **paths)
+    if paper:
+        write_paper(paper, fit, paths)
     if settings:
         settings.pop("no-report", None)
         # A rate that the new model lacks has been dropped.

@@ -8,6 +8,7 @@ import typer
 
 from epijax.cli import config, fit_options, model_options, report_options
 from epijax.cli.input_options import with_reader
+from epijax.cli.result_folders import paper_folder, with_style, write_paper
 
 if TYPE_CHECKING:
     from epijax.data import Counts
@@ -16,6 +17,7 @@ _DEMO_SIGNALS, _DEMO_DISEASE = ("deaths", "cases", "admissions"), "covid-19"
 
 
 @with_reader(demo_signals=_DEMO_SIGNALS)
+@with_style
 @model_options.with_choice
 @fit_options.with_settings(fit_options.usual, fit_options.further)
 def command(
@@ -23,6 +25,7 @@ def command(
     read: Callable[..., "Counts"],
     settings: dict[str, Any],
     out: Annotated[Path, typer.Option(metavar="DIR", help="A new folder, or a run to resume.")],
+    style: dict[str, Any],
     model: model_options.Choice,
     scenario: model_options.Scenarios = None,
     delay: model_options.Delays = None,
@@ -50,6 +53,7 @@ def command(
     # Parsed before the fit, so that a typing error costs no time.
     scenarios, delays = model_options.parse_scenarios(scenario), model_options.parse_delays(delay)
     table_format = model_options.parse_format(table_format)
+    paper = paper_folder(out, style)
     shapes, archives = map and Shapes.of(map), archives_of(history)
     paths: dict[str, Any] = {"map": shapes, "history": archives}
     paths["previous"] = previous and Previous.of(previous, out)
@@ -102,3 +106,5 @@ def command(
         paths["format"] = table_format
         paths |= {name: settings[name] for name in ("workers", "backend", "chunk")}
         write_and_summarise(fitted, out, given=model.given, report=not no_report, **paths)
+        if paper:
+            write_paper(paper, fitted, paths)

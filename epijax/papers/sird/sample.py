@@ -26,7 +26,7 @@ CITIES = {
     "Philadelphia": ("Pennsylvania", "Philadelphia"),
     "Chicago": ("Illinois", "Cook"),
     "Miami": ("Florida", "Miami-Dade"),
-    "Los Angeles": ("California", "Los Angeles"),
+    "Los Angeles": ("California", "Los Angeles, Orange"),
     "Atlanta": ("Georgia", "Fulton, DeKalb"),
     "SF Bay Area": (
         "California",

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -11,13 +12,17 @@ from epijax.compartments import Scenario
 from epijax.errors import EpijaxWarning
 from epijax.report.figures import paths as plot
 from epijax.report.figures.panels import DEATHS, PANELS, scenario_panels
-from epijax.report.folders.common_parts import add_notes, add_signal
+from epijax.report.folders.common_parts import add_notes, add_signal, describe
 from epijax.report.folders.result_folder import ResultFolder, quantile_table
 from epijax.report.variables import CHANGE
 from epijax.results import Fit
 from epijax.scenarios.all_regions import outcomes
 from epijax.scenarios.feasible import feasible
 from epijax.scenarios.subject import Subject, missing_inputs
+
+
+def figures_folder(folder: Path, **style: Any) -> ResultFolder:
+    return ResultFolder(folder, "figures", "Estimates and scenarios", **style)
 
 
 def add_regions(
@@ -29,6 +34,7 @@ def add_regions(
 ) -> pd.DataFrame:
     """`options` are the model, the delay and the horizon. Returns the outcomes, or else Rt."""
     chosen, model = [fit[name] for name in regions or fit.fitted], options["model"]
+    page.say(describe(model, fit) + " Delay {delay:g}, horizon {horizon} days.".format(**options))
     table = pd.DataFrame([x.row(model) for x in chosen])[["region", "rt", "rt_low", "rt_high"]]
     page.table("rt", "the latest Rt, with its 90% band.", table, show=True)
     fitted, simulated = [region for region in chosen if region.fitted], []
@@ -40,8 +46,12 @@ def add_regions(
         else:
             page.say(f"{region.name} has no scenarios. {' '.join(missing or reasons)}")
     if simulated:
-        found = outcomes(fit, scenarios, regions=simulated, **options)
-        table = quantile_table(found)
+        tables = []
+        for delay in dict.fromkeys((0, options["delay"])):
+            found = outcomes(fit, scenarios, regions=simulated, **options | {"delay": delay})
+            tables.append(quantile_table(found))
+            tables[-1].insert(2, "delay", delay)
+        table = pd.concat(tables, ignore_index=True)
         page.say("Scenarios are not predictions.")
         add_signal(page, found)
         page.table("outcomes", "each scenario's total and peak.", table, show=True)
