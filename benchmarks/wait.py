@@ -70,7 +70,7 @@ COLD_ONLY = "counties", "states"
 
 
 def process(package, cache, code, arguments):
-    """Its seconds on the clock and of CPU, and its peak megabytes."""
+    """Its seconds on the clock and of CPU, its peak megabytes, and how many regions converged."""
     environment = {name: value for name, value in os.environ.items() if "JAX_" not in name}
     environment |= {"PYTHONPATH": str(package), "EPIJAX_CACHE_DIR": str(cache)}
     command = [sys.executable, "-c", code, *map(str, arguments), "--out", "run"]
@@ -79,7 +79,11 @@ def process(package, cache, code, arguments):
         wall, (_, status, usage) = timed(os.wait4, started.pid, 0)
         if status:
             sys.exit(Path(here, "log").read_text()[-3000:])
-    return wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+        summary = Path(here, "run", "summary.csv")
+        counts = pd.read_csv(summary).status.value_counts() if summary.exists() else {}
+    ok, short = (counts.get(name, 0) for name in ("ok", "unconverged"))
+    converged = f"{ok} of {ok + short}" if ok + short else ""
+    return wall, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, converged
 
 
 def main():
@@ -92,7 +96,8 @@ def main():
         options.error(f"There is no measure {min(unknown)!r}.")
     given.data = given.data.resolve()
     packages = {"earlier": given.release.resolve(), "this": Path(__file__).resolve().parents[1]}
-    table("process", "cache", "earlier (s)", "this (s)", "times as fast", "in CPU time", "peak MB")
+    times = "earlier (s)", "this (s)", "times as fast", "in CPU time"
+    table("process", "cache", *times, "peak MB", "converged")
     for name in given.measures:
         with tempfile.TemporaryDirectory() as temporary:
             folder, code = Path(temporary), SESSION if name == "python" else COMMAND
@@ -102,7 +107,8 @@ def main():
                     process(x, folder / key, code, arguments) for key, x in packages.items()
                 )
                 figures = old[0], new[0], old[0] / new[0], old[1] / new[1]
-                row(name, cache, *(f"{x:.1f}" for x in figures), f"{old[2]:.0f} and {new[2]:.0f}")
+                both = f"{old[2]:.0f} and {new[2]:.0f}", f"{old[3]} and {new[3]}"
+                row(name, cache, *(f"{x:.1f}" for x in figures), *both)
 
 
 if __name__ == "__main__":

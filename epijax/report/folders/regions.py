@@ -48,7 +48,8 @@ def add_regions(
     if simulated:
         tables = []
         for delay in dict.fromkeys((0, options["delay"])):
-            found = outcomes(fit, scenarios, regions=simulated, **options | {"delay": delay})
+            delayed: dict[str, Any] = options | {"delay": delay}
+            found = outcomes(fit, scenarios, regions=simulated, **delayed)
             tables.append(quantile_table(found))
             tables[-1].insert(2, "delay", delay)
         table = pd.concat(tables, ignore_index=True)
