@@ -11,7 +11,7 @@ import jax
 
 from epijax.compilation.calls import Call, Procedure, run_here
 from epijax.compilation.placement import accelerated, has_float64, on_cpu
-from epijax.compilation.workers import Workers
+from epijax.compilation.workers import Workers, shared_out
 from epijax.fitting.backends.lanes import Lanes, batched, stack
 from epijax.sampling.chains import judged_attempt
 from epijax.sampling.diagnostics import judged
@@ -20,7 +20,7 @@ from epijax.sampling.nuts import run_together
 
 BACKENDS = ("auto", "threads", "vmap")
 # Each size of batch is compiled, so there are few: a smaller one is this many times smaller.
-_SHRINK = 4
+_SHRINK, _LEAST_LANES = 4, 4
 # Stragglers that fill no more than this share of a batch are sooner done one at a time on the CPU.
 _FEW_ON_ACCELERATOR, _FEW_ON_CPU = 1 / 8, 1 / 2
 # A region's paths take about a hundred times the memory of its chains.
@@ -98,10 +98,18 @@ class Devices:
             with on_cpu():
                 return [first.here()]
         graph = batched(first.function, sharded=size > 1 and self.count > 1)
-        leaves, structure = jax.tree.flatten(graph(stack(calls, size, self.parallel), first.common))
-        # Copies, or a region's draws would keep its whole chunk's in memory.
-        rows = ([leaf[row].copy() for leaf in leaves] for row in range(len(calls)))
-        return [jax.tree.unflatten(structure, row) for row in rows]
+        # A lone CPU device's cores share a batch, as several devices would.
+        lanes = size if self.workers == 1 else min(size, max(size // self.workers, _LEAST_LANES))
+
+        def made(some: list[Lanes]) -> list[Any]:
+            found = graph(stack(some, lanes, self.parallel), first.common)
+            leaves, structure = jax.tree.flatten(found)
+            # Copies, or a region's draws would keep its whole chunk's in memory.
+            rows = ([leaf[row].copy() for leaf in leaves] for row in range(len(some)))
+            return [jax.tree.unflatten(structure, row) for row in rows]
+
+        parts = (calls[start : start + lanes] for start in range(0, len(calls), lanes))
+        return [*itertools.chain(*shared_out(made, parts))]
 
 
 def _out_of_memory(error: Exception) -> bool:
