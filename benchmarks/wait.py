@@ -33,6 +33,14 @@ def counties(given, folder):
     return "run", folder / "counties.csv"
 
 
+def states(given, folder):
+    every = pd.read_csv(given.data / "nyt_us_states.csv", dtype=str)
+    names = sorted(every.state.unique())[:: given.every]
+    every[every.state.isin(names)].to_csv(folder / "states.csv", index=False)
+    signals = *LAGGED, "cases", "--signal", "deaths"
+    return "run", folder / "states.csv", *signals, "--end", "2021-07-28"
+
+
 def weeks(given, folder):
     """Made up: a yearly wave whose size wanders, and overdispersed counts."""
     rng, week = np.random.default_rng(0), np.arange(1044)
@@ -55,9 +63,7 @@ MEASURES = {
     "python": lambda given, _: (given.data / "four_facts_50.csv",),
     "vmap": on("four_facts_50.csv", "--backend", "vmap", "--chunk", "16"),
     "counties": counties,
-    "states": on(
-        "nyt_us_states.csv", *LAGGED, "cases", "--signal", "deaths", "--end", "2021-07-28"
-    ),
+    "states": states,
     "england": on(
         "england/daily.csv",
         *(*LAGGED, "cases=cases", "--signal", "admissions", "--signal", "deaths"),
@@ -91,6 +97,7 @@ def main():
     options.add_argument("release", type=Path)
     options.add_argument("measures", nargs="*", default=list(MEASURES), help=", ".join(MEASURES))
     options.add_argument("--counties", default="1000", help="the size of a random sample, or all")
+    options.add_argument("--every", type=int, default=1, help="take every nth state by name")
     given = options.parse_args()
     if unknown := set(given.measures) - set(MEASURES):
         options.error(f"There is no measure {min(unknown)!r}.")

@@ -11,7 +11,7 @@ import typer
 from epijax import __version__
 from epijax.cli import commands
 from epijax.cli.config import with_config
-from epijax.cli.process import show_warnings_plainly, tolerate_any_encoding
+from epijax.cli.process import collect_garbage_less, show_warnings_plainly, tolerate_any_encoding
 from epijax.errors import InputError, command_line
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -53,6 +53,7 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 
 def main() -> None:
+    collect_garbage_less()
     tolerate_any_encoding()
     show_warnings_plainly()
     try:

@@ -1,6 +1,8 @@
 """Settings of the command's own process, which the library never touches."""
 
+import atexit
 import codecs
+import gc
 import io
 import sys
 import unicodedata
@@ -8,6 +10,12 @@ import warnings
 from typing import Any
 
 from epijax.errors import EpijaxWarning
+
+
+def collect_garbage_less() -> None:
+    """Searching the libraries' objects for cycles, as they load and at exit, takes two seconds."""
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 def tolerate_any_encoding() -> None:
