@@ -13,7 +13,7 @@ REGION = daily("a", reported(wave(np.arange(70.0), 5000) + 5))
 WINDOW = Window(40.0, 30.0, 56)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_stock_nuts_agrees_with_fit(x64):
     model = ej.numpyro_model(REGION)
     mcmc = infer.MCMC(infer.NUTS(model), num_warmup=400, num_samples=1500, progress_bar=False)

@@ -39,7 +39,7 @@ def model(mean=8.0, shock=0.0035):
     return ej.Model(ej.Infections(least_shock=shock), {"deaths": signal}, ej.Lag.gamma(5, 2))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_derivatives_through_the_fit_are_those_of_refits():
     fit = ej.fit(daily("a", DEATHS), model=model())
     options = {"outcomes": OUTCOMES, "horizon": 20, "keep_draws": True}

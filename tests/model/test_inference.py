@@ -22,6 +22,7 @@ def lagged(mean=8.0, shock=0.0035, interval=5.0):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Counts that cannot")
+@pytest.mark.long
 def test_one_graph_samples_inverts_and_simulates_as_fit_and_simulate_do(x64):
     regions = counts(daily("a", DEATHS), daily("few", np.ones(9)), daily("b", DEATHS[:45]))
     model, observed = lagged(), ej.observe(regions, lagged())

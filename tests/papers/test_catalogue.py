@@ -86,7 +86,7 @@ def test_sird_without_the_county_file_says_that_it_has_no_cities(real_data, tmp_
     assert "Spain" in set(table["row"]) and not set(CITIES) & set(table.dropna(subset="epijax").row)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_scenarios(compare, tmp_path):
     table = compare("scenarios", "New Jersey", "California", "New England")
     for variant in ("", " (inferred)", " (at the mode)", " (the text's curves)"):
