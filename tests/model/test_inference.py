@@ -20,9 +20,8 @@ def lagged(mean=8.0, shock=0.0035, interval=5.0):
     return ej.Model(ej.Infections(least_shock=shock), {"deaths": signal}, interval)
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:Counts that cannot")
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:Counts that cannot")
 def test_one_graph_samples_inverts_and_simulates_as_fit_and_simulate_do(x64):
     regions = counts(daily("a", DEATHS), daily("few", np.ones(9)), daily("b", DEATHS[:45]))
     model, observed = lagged(), ej.observe(regions, lagged())
