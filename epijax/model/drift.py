@@ -34,6 +34,9 @@ class Drift(Part):
     #: The sd, in `spacing` days, of a further drift that is rough enough for the reports to show.
     #: It takes the place of as much of `size`. If None, a lone signal's daily counts set it.
     wander: Scale | None = scale(None, "0 or more")
+    #: On the first day the signals' shares part ways faster by this many times, as testing begins.
+    #: It fades over four weeks. Several signals take the mean of theirs.
+    early_steps: Scale = scale(8.0, "0 or more")
     spacing: int = eqx.field(static=True, default=28, kw_only=True)
     #: The days between its spline's knots. Several signals take the least of theirs.
     knot_days: int = eqx.field(static=True, default=7, kw_only=True)
@@ -161,9 +164,15 @@ class Shares(Part):
         """By signal, its spline's coefficients. For NumPy's arrays or JAX's."""
         mean, (alike, apart) = sum(parameters.values()) / len(parameters), self._mixing()
         mixed = {signal: alike * mean + apart * (x - mean) for signal, x in parameters.items()}
-        return {
-            name: self._step(name) * _walk(x, window, self.spacing) for name, x in mixed.items()
-        }
+        changes = self._parted({s: self._step(s) * x for s, x in mixed.items()}, window, 1)
+        return {signal: _walk(x, window, self.spacing) for signal, x in changes.items()}
+
+    def _parted(self, changes: dict[str, Any], window: Window, power: int) -> dict[str, Any]:
+        """With the first weeks' departures from the common change made larger, or smaller again."""
+        early = sum(drift.early_steps for drift in self.drifts.values()) / len(self.drifts)
+        fading = np.exp(-np.maximum(self.knots(window)[:-1], 0) / _FOUR_WEEKS)
+        common, factor = self.common(changes), (1 + early * fading) ** power
+        return {signal: common + factor * (x - common) for signal, x in changes.items()}
 
     def common(self, logs: dict[str, Any]) -> Any:
         """Their mean, in which the steadier weigh more."""
@@ -179,7 +188,7 @@ class Shares(Part):
         for signal in self.drifts:
             monthly = xp.interp(months, np.arange(len(logs[signal])) * 1.0, logs[signal])
             found[signal] = xp.diff(xp.interp(self.knots(window), months, monthly))
-        return self._unmixed(found)
+        return self._unmixed(self._parted(found, window, -1))
 
     def _unmixed(self, changes: dict[str, Any]) -> dict[str, Any]:
         """The steps that make these changes in the logs."""
