@@ -14,6 +14,9 @@ _IMPLAUSIBLE_AT_END = 7.0
 _LONGEST_SILENCE = 21
 # After this many silences within this many days, one more as long is usual.
 _USUAL_SILENCES, _USUAL_DAYS = 2, 42
+# A day with under this share of the usual count is a trickle, if a report soon brings the mean of
+# the days since back above the second share.
+_TRICKLE, _MADE_UP = 1 / 20, 1 / 3
 # Some of what a holiday holds back is never reported.
 _HOLIDAY_SLACK = 0.1**2
 _SHORTEST_CATCH_UP, _LONGEST_CATCH_UP = 2, 7
@@ -64,6 +67,8 @@ class Silences(NamedTuple):
     at_end: int
     #: Whether those at the end are taken as not yet reported, rather than as zeros.
     unobserved: bool
+    #: The days of either kind that had a few counts.
+    trickles: int = 0
 
 
 def join_silences(spans: list[Span], start: int) -> tuple[list[Span], Silences]:
@@ -74,7 +79,8 @@ def join_silences(spans: list[Span], start: int) -> tuple[list[Span], Silences]:
     joined: list[Span] = []
     zeros: list[Span] = []
     silences: list[Span] = []
-    covered = 0
+    covered, given, spans = 0, spans, _without_trickles(spans)
+    trickles = sum(a.total > b.total for a, b in zip(given, spans, strict=True) if a.last >= start)
 
     def due() -> float:
         return sum(zero.days for zero in zeros) * _recent_rate(joined, zeros[0].first)
@@ -99,10 +105,40 @@ def join_silences(spans: list[Span], start: int) -> tuple[list[Span], Silences]:
     usual = len(recent) >= _USUAL_SILENCES and silence <= max(recent)
     if usual or (zeros and due() > _IMPLAUSIBLE_AT_END):
         if silence <= _LONGEST_SILENCE:
-            return joined, Silences(covered, silence, True)
+            return joined, Silences(covered, silence, True, trickles)
         if due() / silence > _IMPLAUSIBLE:
-            return joined + zeros, Silences(covered, silence, False)
-    return joined + zeros, Silences(covered, 0, False)
+            return joined + zeros, Silences(covered, silence, False, trickles)
+    return joined + zeros, Silences(covered, 0, False, trickles)
+
+
+def _without_trickles(spans: list[Span]) -> list[Span]:
+    """On a region's days off, one of its parts may still report. Those days are made zeros.
+
+    Their counts go to the report that makes up for them. At the end, where none has come yet, only
+    a habit of trickles tells them from a fall.
+    """
+    found: list[Span] = []
+    low: list[Span] = []
+    made_up, usual, most = [], 0.0, 0.0
+    for span in spans:
+        if not low:
+            # The highest rate so far rules most days out, at less cost than the recent one.
+            usual = _recent_rate(found, span.first) if span.total < _TRICKLE * most else 0.0
+        most = max(most, span.rate)
+        whole_day = span.days == 1 and not (span.withheld or span.incomplete)
+        if whole_day and span.total >= 0 and max(span.total, 1) < _TRICKLE * usual:
+            low.append(span)
+            continue
+        if any(one.total for one in low):
+            whole = merged([*low, span])
+            if whole.days == len(low) + span.days and whole.rate > _MADE_UP * usual:
+                low, span = [x._replace(total=0.0) for x in low], span._replace(total=whole.total)
+                made_up.append(span.last)
+        found += [*low, span]
+        low = []
+    recent = [day for day in made_up if 0 < len(low) < 7 and day > low[0].first - _USUAL_DAYS]
+    habit = len(recent) >= _USUAL_SILENCES
+    return found + [x._replace(total=0.0) if habit else x for x in low]
 
 
 def _recent_rate(spans: list[Span], day: int) -> float:

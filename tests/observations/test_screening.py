@@ -36,7 +36,7 @@ def test_implausible_zeros_join_the_next_report():
     found, account = one(series)
     assert found.span.tolist() == [*[1] * 10, 3, 1]
     assert found.owner[-2:].tolist() == [-1, -1]
-    assert account.silences == (2, 2, True)
+    assert account.silences == (2, 2, True, 0)
     assert one(series, as_reported=True)[0].count.tolist() == series.deaths.tolist()
 
 
@@ -44,6 +44,32 @@ def test_last_zeros_are_unobserved_where_such_silences_are_routine():
     steady, batches = [3] * 21, [0, 0, 9] * 3
     assert one(daily("a", [*steady, *batches, 0, 0]))[0].owner[-2:].tolist() == [-1, -1]
     assert one(daily("a", [*steady, *[3] * 9, 0, 0]))[0].count[-2:].tolist() == [0, 0]
+
+
+def test_a_trickle_joins_the_report_that_makes_up_for_it():
+    weeks = [*[200] * 14, *[7, 0, 600, 200, 200, 200, 200] * 3]
+    found, account = one(daily("a", weeks))
+    assert found.span.tolist() == [*[1] * 14, *[3, 1, 1, 1, 1] * 3]
+    assert found.count[14] == 607
+    assert account.silences == (6, 0, False, 3)
+    # At the end it is one more day off, but the first such day may be a true fall.
+    found, account = one(daily("a", [*weeks, 5]))
+    assert (found.owner[-1], account.silences) == (-1, (6, 1, True, 4))
+    assert one(daily("a", [*[200] * 35, 5]))[0].count[-1] == 5
+
+
+@pytest.mark.parametrize(
+    "counts",
+    [
+        [*[20] * 14, 9000, *[15, 25] * 14],
+        [*[2000] * 14, *np.rint(2000 * np.exp(-0.7 * np.arange(8))), *[4] * 20],
+        [40, 40, 250, 250, 250, 250, 250] * 5,
+    ],
+    ids=["after a lump", "a collapse", "quiet weekends"],
+)
+def test_low_counts_that_nothing_makes_up_for_are_no_trickle(counts):
+    found, account = one(daily("a", counts))
+    assert (account.silences.trickles, found.span.max()) == (0, 1)
 
 
 def test_a_gap_is_unobserved_and_a_revision_is_set_aside():
@@ -114,8 +140,10 @@ def test_too_little_is_refused_with_the_remedy(deaths):
 def test_no_count_is_lost_or_counted_twice(runs, gaps):
     deaths = np.array([30] * 30 + [count for count, length in runs for _ in range(length)])
     series = daily("a", deaths, keep=~np.isin(np.arange(len(deaths)), list(gaps)))
-    found, _ = one(series)
-    assert found.before + found.count.sum() + sum(s.total for s in found.aside) == series.total
+    found, account = one(series)
+    waiting = deaths[len(deaths) - account.silences.at_end :].sum()
+    aside = sum(span.total for span in found.aside)
+    assert found.before + found.count.sum() + aside + waiting == series.total
     assert found.count.min() >= 0
     np.testing.assert_allclose(found.total(deaths[: found.days]), found.count)
     reports = found.reports()

@@ -27,13 +27,14 @@ def support_flags(main: Screened, supported: NDArray[np.bool_], today: int) -> l
 
 def screening_flags(observations: Screened, account: Account, lead: int) -> list[Flag]:
     """What was done to one signal's reports before the fit."""
-    name, (covered, silent, unobserved) = observations.signal, account.silences
+    name, (covered, silent, unobserved, trickles) = observations.signal, account.silences
     aside = sum(span.days for span in observations.aside)
     accounted = aside + account.excluded + account.holidays_dropped + silent * unobserved
     # A sample or a stock is of its own day, and the days between are no gaps.
     sampled = observations.is_level and observations.span.min() < 7
     gaps = 0 if sampled else int(np.sum(observations.owner[lead:] < 0)) - accounted - account.absent
     days = {
+        f"with a trickle of {name}, far below the days before, treated as days with 0": trickles,
         f"with 0 {name} read as covered by the next report": covered,
         f"with 0 {name} at the end, read as not yet reported": silent * unobserved,
         f"of {name} excluded, which take the curve's value": account.excluded,

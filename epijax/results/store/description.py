@@ -47,7 +47,7 @@ _RENEWAL = "covariates imports effect_sd ranges outbreak offspring_dispersion"
 _COUNTS = "transition widening dispersion variation weekday"
 _COUNTS_PRIOR = """regimes weekdays dispersion dispersion_sd variation variation_sd widening
     widening_sd entering entering_sd staying staying_sd weekday_sd"""
-_DRIFT = "size ratio ratio_sd correlation wander spacing knot_days steady=_steady"
+_DRIFT = "size ratio ratio_sd correlation wander early_steps spacing knot_days steady=_steady"
 
 KINDS: dict[str, tuple[type, str]] = {
     "model": (Model, "curve signals generation_interval pooling priors earlier_intervals"),
