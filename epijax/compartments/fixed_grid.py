@@ -57,8 +57,8 @@ def on_fixed_grid(
 
     first = jax.tree.map(lambda leaf: leaf[0], intervals)
     memory = stepper.init(term, first.start, first.end, state, first)
-    start = state, memory, jnp.zeros(())
+    start = state, memory, relative(dict.fromkeys(state, 0.0), state)
     # The first empty interval at the end is no padding: its length may have a derivative.
-    padding = jnp.pad(intervals.start[:-1] == intervals.end[-1], (1, 0))
+    padding = jnp.append(True, intervals.start[:-1] == intervals.end[-1])
     (*_, error), states = jax.lax.scan(jax.checkpoint(advance), start, (intervals, padding))
     return states, error

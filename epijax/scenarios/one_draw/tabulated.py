@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from epijax.curves import Curve
+from epijax.parts import library
 
 # The nodes are each day and these times too: near a curve's onset, β/γ changes fast.
 _EARLY = (0.25, 0.5, 1.5, 2.5)
@@ -37,8 +38,10 @@ def _nodes(days: int) -> np.ndarray:
 
 def whole_days(values: Any, axis: int = -1) -> Any:
     """Of values by node, those by day."""
-    nodes = _nodes(values.shape[axis] - len(_EARLY))
-    return values.take(np.flatnonzero(nodes % 1 == 0), axis)
+    xp, early = library(values), np.flatnonzero(_nodes(values.shape[axis] - len(_EARLY)) % 1)
+    # Under vmap a gather would turn the whole table about, and slices do not.
+    pieces = xp.split(values, np.stack([early, early + 1], axis=1).ravel(), axis)
+    return xp.concatenate(pieces[::2], axis)
 
 
 def tabulate(curve: Curve, order: int, days: int, last: Int[ArrayLike, ""]) -> Tabulated:
