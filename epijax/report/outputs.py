@@ -17,6 +17,7 @@ from markupsafe import Markup
 from epijax.checks import check_choice, check_whole
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compilation.calls import Procedure
+from epijax.compilation.memory import release_memory
 from epijax.compilation.workers import Workers
 from epijax.errors import InputError
 from epijax.fitting.backends.devices import BACKENDS, Devices, each_result
@@ -44,6 +45,7 @@ from epijax.scenarios.one_region import RegionPaths, requested_paths, with_count
 from epijax.scenarios.rates import model_of
 
 T = TypeVar("T")
+_RELEASE_EVERY = 32
 
 
 class _Written(NamedTuple):
@@ -212,6 +214,7 @@ def _write(
     threads = min(threads, 2) if devices else threads
     done = _in_order(lambda names: [*each_result(map(work, names), devices)], groups, threads)
     rows, shown, effects = [], [], []
+    release_memory()
     with closing(done):
         for written in chain.from_iterable(done):
             rows.append(written.row)
@@ -222,6 +225,8 @@ def _write(
                     files[name].write(part)
             if page and written.entry:
                 page.add(written.entry)
+            if len(rows) % _RELEASE_EVERY == 0:
+                release_memory()
             if progress:
                 progress(len(rows), len(fit), written.row["region"])
     return rows, shown, effects

@@ -1,6 +1,7 @@
 """Warm-up, sampling, and sampling further until the chains converge or the budget is spent."""
 
 import copy
+import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,9 +27,10 @@ from epijax.sampling.schedule import (
     warm_up,
 )
 
-_MOST_EXTENSIONS = 5
 # With more parameters, the warm-up has under five draws for each.
 _LARGE = 64
+# Beyond this many numbers, further draws are thinned: chains that need them repeat themselves.
+_MOST_KEPT = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +117,12 @@ def _join(traces: list[Trace]) -> Trace:
     return Trace(*(np.concatenate(parts, axis=1) for parts in zip(*traces, strict=True)))
 
 
+def _thinned(trace: Trace, stride: int) -> Trace:
+    """Every `stride`th step, without the two thirds of it that serve only to fit a geometry."""
+    trace = trace._replace(v=trace.v[..., :0], gradient=trace.gradient[..., :0])
+    return Trace(*(x[:, stride - 1 :: stride].copy() for x in trace))
+
+
 def compile_meanwhile(density: Any, precision: str) -> None:
     """While the search for the mode is compiled, which would leave the other cores idle."""
 
@@ -138,37 +146,32 @@ def sample(
     """Sample near `mode`. While that has not converged, go on for up to `budget` gradients.
 
     Divergences, or chains far apart, start it again with shorter steps and a geometry fitted
-    to what was seen. Slow mixing adds half as many draws again. A large model's geometry is first
-    fitted to the latest, as its warm-up had too few for that.
+    to what was seen. Slow mixing adds half as many steps again.
     """
-
     state = _Chains(mode, precision, chains, rng)
-    bent, targets = state.bent, acceptances(state.bent)
+    bent, last = state.bent, len(acceptances(state.bent)) - 1
+    # A large model's warm-up had too few draws for its geometry. So its chains that seem apart are
+    # mostly slow, which a better geometry mends and shorter steps would worsen.
     large = not bent and len(mode.z) > _LARGE
-    # A large model's chains that seem apart are mostly slow, which shorter steps would worsen.
-    apart = 1.2 if large else 1.04
-    for attempt, target in enumerate(targets):
+    for attempt in itertools.count():
         result = yield from (state.attempt(attempt, draws) if attempt else state.begin(draws))
-        trace = latest = result.trace
-        for _ in range(_MOST_EXTENSIONS):
+        latest, trace, stride = result.trace, _thinned(result.trace, 1), 1
+        while True:
             verdict = result.diagnostics
-            if verdict.ok or state.gradients + trace.n_steps.sum() > budget:
+            if verdict.ok or state.gradients + stride * trace.n_steps.sum() > budget:
                 return result
             # A funnel mixes well unless a wall, which shorter steps get round, is holding it.
             held = not bent and verdict.divergences and verdict.ess < MIN_ESS
-            if target < targets[-1] and (held or not verdict.smooth or verdict.rhat > apart):
+            apart = verdict.rhat > (1.2 if large else 1.04)
+            if attempt < last and (held or apart or not verdict.smooth):
                 break
             announce("drawing more")
-            # A long series' draws take a hundred megabytes, so no second copy is kept.
             del result
             if large:
                 yield from state.adapt(latest, Adaptation(0, np.inf, True))
-            latest = yield from state.advance(trace.lp.shape[1] // 2, depth=state.depth)
-            trace = _join([trace, latest])
+            latest = yield from state.advance(trace.lp.shape[1] // 2 * stride, depth=state.depth)
+            trace = _join([trace, _thinned(latest, stride)])
+            if trace.z.size > _MOST_KEPT and trace.lp.shape[1] >= 2 * draws:
+                trace, stride = _thinned(trace, 2), 2 * stride
             result = yield from state.judge(trace)
-        if result.diagnostics.ok or state.gradients + trace.n_steps.sum() > budget:
-            break
-        # A large model's earlier draws are in another geometry.
-        seen = latest if large else trace
-        yield from state.adapt(seen, Adaptation(0, 4 + 0.1 * len(mode.z), not bent))
-    return result
+        yield from state.adapt(latest, Adaptation(0, 4 + 0.1 * len(mode.z), not bent))

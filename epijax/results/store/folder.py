@@ -108,6 +108,8 @@ class Store(Mapping[str, RegionFit]):
     def __init__(self, folder: Path, fingerprints: dict[str, str], settings: Settings) -> None:
         self.folder, self.fingerprints, self._settings = folder.resolve(), fingerprints, settings
         self.unfitted: dict[str, RegionFit] = {}
+        #: The region that was read last, under its file's identity. A long one takes a second.
+        self._latest: dict[tuple[Any, ...], RegionFit] = {}
 
     @classmethod
     def open(cls, folder: Path, fingerprints: dict[str, str], settings: Settings) -> "Store":
@@ -216,6 +218,11 @@ class Store(Mapping[str, RegionFit]):
         expected, path = self.fingerprints[name], self._path(name)
         remedy = f"Run the same command again to refit {quote(name)}."
         try:
+            about = path.stat()
+            identity = name, about.st_ino, about.st_size, about.st_mtime_ns
+            if known := self._latest.get(identity):
+                return known
+            self._latest = {}
             with opened(path) as file:
                 # An interrupted `save` over an older run leaves files of two formats.
                 reader = _READERS[_format_of(file.record["region"])]
@@ -224,6 +231,7 @@ class Store(Mapping[str, RegionFit]):
             raise InputError(f"{path} is missing or damaged ({error}). {remedy}") from None
         if found != expected:
             raise InputError(f"{path} now holds a fit to other data or settings. {remedy}")
+        self._latest = {identity: region}
         return region
 
     def __iter__(self) -> Iterator[str]:
