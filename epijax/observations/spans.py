@@ -119,17 +119,18 @@ def _without_trickles(spans: list[Span]) -> list[Span]:
     """
     found: list[Span] = []
     low: list[Span] = []
-    made_up, usual, most = [], 0.0, 0.0
-    for span in spans:
+    made_up, usual, totals = [], 0.0, [span.total for span in spans]
+    for index, span in enumerate(spans):
+        least_usual = max(span.total, 1) / _TRICKLE
         if not low:
-            # The highest rate so far rules most days out, at less cost than the recent one.
-            usual = _recent_rate(found, span.first) if span.total < _TRICKLE * most else 0.0
-        most = max(most, span.rate)
-        whole_day = span.days == 1 and not (span.withheld or span.incomplete)
-        if whole_day and span.total >= 0 and max(span.total, 1) < _TRICKLE * usual:
+            # The week's highest count rules most days out, at less cost than the recent rate.
+            suspect = least_usual < max(totals[max(index - 7, 0) : index], default=0)
+            usual = _recent_rate(found, span.first) if suspect else 0.0
+        plain = span.total >= 0 and not (span.withheld or span.incomplete)
+        if least_usual < usual and plain and span.days == 1:
             low.append(span)
             continue
-        if any(one.total for one in low):
+        if low and any(one.total for one in low):
             whole = merged([*low, span])
             if whole.days == len(low) + span.days and whole.rate > _MADE_UP * usual:
                 low, span = [x._replace(total=0.0) for x in low], span._replace(total=whole.total)

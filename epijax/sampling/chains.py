@@ -67,8 +67,8 @@ class _Chains:
         return (yield from self.attempt(0, draws))
 
     def attempt(self, number: int, draws: int) -> Procedure[Sample]:
-        stage = tuning(self.bent, number)
-        self.depth = int(depth_after(stage, (yield from self.advance(*stage))))
+        tuned = yield from self.advance(*tuning(self.bent, number))
+        self.depth = int(depth_after(self.bent, tuned.n_steps))
         announce("drawing again, with shorter steps" if number else "drawing")
         return (yield from self.judge((yield from self.advance(draws, depth=self.depth))))
 

@@ -42,7 +42,8 @@ def _warmed(stage: Stage, how: Adaptation, chains: Chains, trace: Trace) -> Chai
 
 def _tuned(stage: Stage, chains: Chains, trace: Trace) -> Chains:
     chains, trace = _moved_on(stage, chains, trace)
-    return chains._replace(depth=jnp.asarray(depth_after(stage, trace), int))
+    depth = depth_after(chains.geometry.funnel is None, trace.n_steps)
+    return chains._replace(depth=jnp.asarray(depth, int))
 
 
 def stages_of(bent: bool, size: int, draws: int) -> list[Stage]:

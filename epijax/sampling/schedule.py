@@ -12,7 +12,7 @@ from epijax.sampling.nuts import MAX_DEPTH, Trace
 FIRST_STEP_SIZE = 0.3
 # A depth is allowed if trees would keep their lanes busy for this share of it.
 _LEAST_BUSY = 0.85
-_LEAST_DEPTH = 3
+_LEAST_DEPTH, _BENT_DEPTH = 3, 4
 
 
 class Stage(NamedTuple):
@@ -38,7 +38,10 @@ class Adaptation(NamedTuple):
 def warm_up(bent: bool, size: int) -> list[tuple[Stage, Adaptation]]:
     opening = Adaptation(15, 10 + size, True)
     if bent:
-        return [(Stage(70, 0.8, 5), opening), (Stage(150, 0.8, 7), Adaptation(0, 10, False))]
+        return [
+            (Stage(70, 0.8, _BENT_DEPTH), opening),
+            (Stage(150, 0.8, _BENT_DEPTH), Adaptation(0, 10, False)),
+        ]
     return [
         (Stage(40, 0.8, _LEAST_DEPTH), opening),
         (Stage(80, 0.75, _LEAST_DEPTH), opening._replace(skipped=0)),
@@ -51,19 +54,16 @@ def acceptances(bent: bool) -> tuple[float, ...]:
 
 
 def tuning(bent: bool, attempt: int) -> Stage:
-    return Stage(40, acceptances(bent)[attempt], MAX_DEPTH if bent or attempt else 4)
+    """Each attempt's shorter steps are allowed deeper trees."""
+    return Stage(40, acceptances(bent)[attempt], min(4 + 2 * attempt, MAX_DEPTH))
 
 
-def depth_after(stage: Stage, trace: Trace) -> Any:
-    """For the kept draws. On a device every chain waits for the deepest tree.
+def depth_after(bent: bool, gradients: Any) -> Any:
+    """For the kept draws: the deepest that the later of tuning's trees would mostly fill.
 
-    So a cap on tuning's depth is followed by the deepest that its later trees would mostly fill.
-    It is fixed before the kept draws, and so leaves their target alone.
+    On a device every chain waits for the deepest tree. The cap is fixed before the kept draws, and
+    so leaves their target alone.
     """
-    return MAX_DEPTH if stage.depth == MAX_DEPTH else busy_depth(trace.n_steps[:, 20:])
-
-
-def busy_depth(gradients: Any) -> Any:
-    sizes = 2 ** np.arange(_LEAST_DEPTH + 1, MAX_DEPTH + 1) - 1
-    busy = gradients.reshape(-1, 1).clip(max=sizes).mean(axis=0) / sizes
-    return _LEAST_DEPTH + (busy >= _LEAST_BUSY).sum()
+    least = _BENT_DEPTH if bent else _LEAST_DEPTH
+    sizes, later = 2 ** np.arange(least + 1, MAX_DEPTH + 1) - 1, gradients[:, 20:].reshape(-1, 1)
+    return least + (later.clip(max=sizes).mean(axis=0) / sizes >= _LEAST_BUSY).sum()

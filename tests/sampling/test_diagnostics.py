@@ -6,7 +6,7 @@ from epijax.compilation import compiled
 from epijax.sampling.blocks import Arrow
 from epijax.sampling.diagnostics import Diagnostics, judged, rhat_and_ess, verdict_of
 from epijax.sampling.geometry import Geometry, adapted
-from epijax.sampling.schedule import busy_depth
+from epijax.sampling.schedule import depth_after
 from tests.sampling.densities import Gaussian
 
 
@@ -41,7 +41,8 @@ def test_ok_is_as_defined():
     [([1, 3], 3), ([7, 7, 7, 63], 3), ([7, 15, 15, 15], 4), ([31, 31, 31, 63], 5), ([511], 9)],
 )
 def test_the_depth_is_capped_where_lanes_would_idle(gradients, depth):
-    assert busy_depth(np.array([gradients])) == depth
+    tuning = np.array([[511] * 20 + gradients])
+    assert [depth_after(bent, tuning) for bent in (False, True)] == [depth, max(depth, 4)]
 
 
 @pytest.mark.parametrize("adapt", [adapted, compiled(adapted)], ids=["host", "device"])

@@ -37,7 +37,9 @@ def outcomes_of(
         # A stock has no running total, but its days to come add up.
         found["total"] = jnp.add(*(x.sum() for x in over(daily, timing.begin + 1, timing.end)))
     peak, parts = highest(daily), over(daily, timing.begin, timing.end, -np.inf)
-    days = (jnp.where(x < peak, timing.end, day) for x, day in zip(parts, (early, late), strict=True))
+    days = (
+        jnp.where(x < peak, timing.end, day) for x, day in zip(parts, (early, late), strict=True)
+    )
     first = jnp.minimum(*((1.0 * x).min() for x in days))
     found |= {"peak": peak, "peak_day": first - timing.last}
     stocks = [f"daily_{name}" for name in subject.signals if subject.kind(name).name == "stock"]
