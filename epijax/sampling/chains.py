@@ -1,7 +1,6 @@
 """Warm-up, sampling, and sampling further until the chains converge or the budget is spent."""
 
 import copy
-import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,6 +26,7 @@ from epijax.sampling.schedule import (
     warm_up,
 )
 
+_MOST_EXTENSIONS = 8
 # With more parameters, the warm-up has under five draws for each.
 _LARGE = 64
 # Beyond this many numbers, further draws are thinned: chains that need them repeat themselves.
@@ -153,10 +153,10 @@ def sample(
     # A large model's warm-up had too few draws for its geometry. So its chains that seem apart are
     # mostly slow, which a better geometry mends and shorter steps would worsen.
     large = not bent and len(mode.z) > _LARGE
-    for attempt in itertools.count():
+    for attempt in range(last + 1):
         result = yield from (state.attempt(attempt, draws) if attempt else state.begin(draws))
         latest, trace, stride = result.trace, _thinned(result.trace, 1), 1
-        while True:
+        for _ in range(_MOST_EXTENSIONS):
             verdict = result.diagnostics
             if verdict.ok or state.gradients + stride * trace.n_steps.sum() > budget:
                 return result
@@ -174,4 +174,7 @@ def sample(
             if trace.z.size > _MOST_KEPT and trace.lp.shape[1] >= 2 * draws:
                 trace, stride = _thinned(trace, 2), 2 * stride
             result = yield from state.judge(trace)
+        if result.diagnostics.ok or state.gradients + stride * trace.n_steps.sum() > budget:
+            break
         yield from state.adapt(latest, Adaptation(0, 4 + 0.1 * len(mode.z), not bent))
+    return result

@@ -36,7 +36,9 @@ def test_the_steps_have_a_multivariate_t_density(x64):
 
 
 def test_shares_move_at_their_own_pace_and_together(x64):
-    one = posterior(cases=0.3, deaths=0.1)
+    one = posterior(
+        cases=ej.Drift(size=0.3, early_steps=0), deaths=ej.Drift(size=0.1, early_steps=0)
+    )
     shares, keys = one.parts["drift"], jax.random.split(jax.random.key(0), 20_000)
     steps = jax.device_get(
         jax.jit(jax.vmap(lambda k: shares.sample_prior(one.window, key=k)))(keys)
@@ -47,6 +49,29 @@ def test_shares_move_at_their_own_pace_and_together(x64):
         assert np.quantile(found, 0.9) == pytest.approx(size / 2 * stats.t(4).ppf(0.9), rel=0.02)
     tau = stats.kendalltau(cases[:20_000], deaths[:20_000]).statistic
     assert np.sin(np.pi * tau / 2) == pytest.approx(0.5, abs=0.03)
+
+
+def test_shares_part_ways_faster_at_first_and_their_common_drift_is_as_ever(x64):
+    steady = posterior(
+        **{n: ej.Drift(size=x, early_steps=0) for n, x in zip(LAGS, (0.3, 0.1), strict=True)}
+    )
+    one = posterior(cases=0.3, deaths=0.1)
+    shares, steps = one.parts["drift"], one.own("drift", drawn(one))
+    usual, early = (x.parts["drift"].logs(steps, one.window) for x in (steady, one))
+    np.testing.assert_allclose(shares.common(early), shares.common(usual), atol=1e-12)
+    before, after = (np.diff(x["deaths"] - x["cases"]) for x in (usual, early))
+    # The first two knots lie before day 0.
+    np.testing.assert_allclose((after / before)[[0, 2, 6, 10]], 1 + 8 * np.exp([0, 0, -1, -2]))
+
+
+def test_the_start_follows_rough_shares(x64):
+    one = posterior(cases=0.3, deaths=0.1)
+    shares, day = one.parts["drift"], np.arange(200.0)
+    logs = shares.logs(
+        shares.start({"cases": 0.02 * day, "deaths": -0.01 * day}, one.window), one.window
+    )
+    np.testing.assert_allclose(np.diff(logs["cases"])[2:10], 0.14)
+    np.testing.assert_allclose(np.diff(logs["deaths"])[2:10], -0.07)
 
 
 def test_the_drift_that_is_left_out_of_the_contrasts_moves_every_share_alike(x64):

@@ -36,11 +36,16 @@ def test_a_funnels_scale_has_the_posterior_that_quadrature_gives(precision):
     np.testing.assert_allclose(shares, below, atol=0.02)
 
 
-def test_a_large_model_that_draws_more_in_a_new_geometry_keeps_its_posterior():
+@pytest.mark.parametrize("thinned", [False, True])
+def test_a_large_model_that_draws_more_in_a_new_geometry_keeps_its_posterior(thinned, monkeypatch):
+    if thinned:
+        monkeypatch.setattr("epijax.sampling.chains._MOST_KEPT", 0)
     density, scales = Scaled(1.5 * np.linspace(-2, 2, 80)), np.linspace(-5, 4, 901)
     mode = run_here(find_mode(density, np.zeros((1, 81))))
     found = run_here(sample(mode, chains=4, draws=150, budget=10**6, rng=np.random.default_rng(0)))
     assert found.diagnostics.ok and found.draws.shape[1] > 150
+    assert found.trace.lp.shape == found.draws.shape[:2]
+    assert (found.draws.shape[1] < 300) == thinned
     chances, drawn = density.marginal(scales), found.draws[..., 0]
     mean = chances @ scales
     sd = np.sqrt(chances @ (scales - mean) ** 2)

@@ -91,6 +91,17 @@ def test_outcomes_are_those_of_the_paths_draw_by_draw():
     assert one.peak_beds.values == pytest.approx(cut.beds.max("date").values)
 
 
+@pytest.mark.parametrize("delay", [-9.5, 7, 60])
+def test_a_counterfactuals_outcomes_are_those_of_its_path_from_the_last_date(delay):
+    fit = fit_of(with_lags(population=3e4))
+    found = ej.outcomes(fit, 1.3, delay=delay, **KEPT).isel(region=0, scenario=0)
+    path = ej.simulate(fit, 1.3, delay=delay, **KEPT).isel(region=0, date=slice(-41, None))
+    assert np.isfinite(found.total).all()
+    assert found.total.values == pytest.approx(path.cumulative_deaths[-1].values)
+    assert found.peak.values == pytest.approx(path.daily_deaths.max("date").values)
+    assert [*found.peak_day.values] == [*path.daily_deaths.argmax("date").values]
+
+
 @pytest.mark.slow
 def test_slopes_in_a_lever_are_those_of_its_outcomes():
     fit, day = fit_of(BuiltRegion("Plain")), float(np.datetime64(DATE).astype(int))

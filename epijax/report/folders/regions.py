@@ -12,7 +12,7 @@ from epijax.compartments import Scenario
 from epijax.errors import EpijaxWarning
 from epijax.report.figures import paths as plot
 from epijax.report.figures.panels import DEATHS, PANELS, scenario_panels
-from epijax.report.folders.common_parts import add_notes, add_signal, describe
+from epijax.report.folders.common_parts import add_signal, describe
 from epijax.report.folders.result_folder import ResultFolder, quantile_table
 from epijax.report.variables import CHANGE
 from epijax.results import Fit
@@ -46,17 +46,19 @@ def add_regions(
         else:
             page.say(f"{region.name} has no scenarios. {' '.join(missing or reasons)}")
     if simulated:
-        tables = []
+        tables, notes = [], []
         for delay in dict.fromkeys((0, options["delay"])):
             delayed: dict[str, Any] = options | {"delay": delay}
             found = outcomes(fit, scenarios, regions=simulated, **delayed)
             tables.append(quantile_table(found))
             tables[-1].insert(2, "delay", delay)
+            notes += found.attrs["notes"].splitlines()
         table = pd.concat(tables, ignore_index=True)
         page.say("Scenarios are not predictions.")
         add_signal(page, found)
         page.table("outcomes", "each scenario's total and peak.", table, show=True)
-        add_notes(page, found)
+        for note in dict.fromkeys(notes):
+            page.say(note)
     for region in fitted:
         page.heading(name := region.name)
         page.figure("fit", _quietly, plot.deaths, fit, name, of=name)

@@ -104,6 +104,15 @@ def test_a_damaged_file_is_named_and_then_refitted(fit, tmp_path, place):
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
 
 
+def test_the_region_read_last_is_read_again_only_if_its_file_has_changed(tmp_path):
+    stored = run(tmp_path)[0]
+    assert stored["../x"] is stored["../x"]
+    for path in (tmp_path / "posterior").iterdir():
+        path.write_bytes(b"cut short")
+    with pytest.raises(ej.InputError, match="damaged"):
+        stored["../x"]
+
+
 def test_changes_are_noticed_and_old_results_set_aside(fit, tmp_path):
     fit.save(tmp_path)
     (tmp_path / "summary.csv").write_text("old")
