@@ -57,6 +57,7 @@ def on_fixed_grid(
 
     first = jax.tree.map(lambda leaf: leaf[0], intervals)
     memory = stepper.init(term, first.start, first.end, state, first)
+    # The opening interval is empty and takes no step, so a state that is not finite must show here.
     start = state, memory, relative(dict.fromkeys(state, 0.0), state)
     # The first empty interval at the end is no padding: its length may have a derivative.
     padding = jnp.append(True, intervals.start[:-1] == intervals.end[-1])

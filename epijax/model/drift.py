@@ -34,8 +34,8 @@ class Drift(Part):
     #: The sd, in `spacing` days, of a further drift that is rough enough for the reports to show.
     #: It takes the place of as much of `size`. If None, a lone signal's daily counts set it.
     wander: Scale | None = scale(None, "0 or more")
-    #: On the first day the signals' shares part ways faster by this many times, as testing begins.
-    #: It fades over four weeks. Several signals take the mean of theirs.
+    #: As testing begins, the signals' shares part ways faster by this many times their usual pace.
+    #: That falls by a factor e in four weeks. Several signals take the mean of theirs.
     early_steps: Scale = scale(8.0, "0 or more")
     spacing: int = eqx.field(static=True, default=28, kw_only=True)
     #: The days between its spline's knots. Several signals take the least of theirs.

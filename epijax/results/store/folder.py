@@ -108,7 +108,7 @@ class Store(Mapping[str, RegionFit]):
     def __init__(self, folder: Path, fingerprints: dict[str, str], settings: Settings) -> None:
         self.folder, self.fingerprints, self._settings = folder.resolve(), fingerprints, settings
         self.unfitted: dict[str, RegionFit] = {}
-        #: The region that was read last, under its file's identity. A long one takes a second.
+        #: The region that was read last, under its file's identity. A command asks for it again.
         self._latest: dict[tuple[Any, ...], RegionFit] = {}
 
     @classmethod

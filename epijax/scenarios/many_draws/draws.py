@@ -15,6 +15,7 @@ from epijax.compartments import CompartmentModel
 from epijax.compartments.base import as_arrays, with_fields
 from epijax.compilation import filter_compiled
 from epijax.compilation.calls import Procedure, filtered, run_here
+from epijax.compilation.memory import release_memory
 from epijax.curves import Curve
 from epijax.model.observer import Observer
 from epijax.results import RegionFit
@@ -90,6 +91,8 @@ def tabulating(
     ledger, number = ledger_of(region, model, days), math.ceil(total / most)
 
     def chunk(first: int) -> Procedure[Chunk]:
+        if days > _LONG_PAST:
+            release_memory()
         real = np.arange(first, total, number)
         rows = np.resize(real, math.ceil(total / number))
         curve, observer, rates = _rows(drawn, rows)

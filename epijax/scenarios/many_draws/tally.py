@@ -11,7 +11,6 @@ import xarray as xr
 from epijax.compartments import CompartmentModel, Scenario
 from epijax.compartments.levers import Action, Lever
 from epijax.compilation.calls import Procedure, filtered
-from epijax.compilation.memory import release_memory
 from epijax.errors import InputError
 from epijax.results import RegionFit
 from epijax.scenarios.many_draws import draws as drawing
@@ -102,8 +101,6 @@ class Tally:
             self.compared,
         )
         for tabulating in drawing.tabulating(self.region, request.model, request.draws, latest):
-            if self.seen:
-                release_memory()
             chunk = yield from tabulating
             for substeps in drawing.SUBSTEPS:
                 timing = Timing(*map(np.asarray, (self.days - 1, self.begin, end, 0.0, substeps)))
