@@ -46,21 +46,25 @@ def _tuned(stage: Stage, chains: Chains, trace: Trace) -> Chains:
     return chains._replace(depth=jnp.asarray(depth, int))
 
 
-def stages_of(bent: bool, size: int, draws: int) -> list[Stage]:
+def stages_of(bent: bool, size: int, draws: int, attempt: int = 0) -> list[Stage]:
     """Each is one leg, and needs a key for each chain."""
     kept = [Stage(min(STRETCH, draws - done), 0.0, MAX_DEPTH) for done in range(0, draws, STRETCH)]
-    return [*(stage for stage, _ in warm_up(bent, size)), tuning(bent, 0), *kept]
+    return [*(stage for stage, _ in warm_up(bent, size)), tuning(bent, attempt), *kept]
 
 
 def first_attempt(
-    target: Target, v: Float[Array, "chain size"], keys: UInt32[Array, "stage chain 2"], draws: int
+    target: Target,
+    v: Float[Array, "chain size"],
+    keys: UInt32[Array, "stage chain 2"],
+    draws: int,
+    attempt: int = 0,
 ) -> tuple[Chains, Trace, Int[Array, "chain step"]]:
     """Where the chains end, the kept draws, and the gradients of every step, warm-up included.
 
-    The stages are turns of one loop, so NUTS compiles once.
+    The stages are turns of one loop, so NUTS compiles once. The steps are those of that `attempt`.
     """
     bent, size = target.geometry.funnel is None, v.shape[1]
-    warming, stages = warm_up(bent, size), stages_of(bent, size, draws)
+    warming, stages = warm_up(bent, size), stages_of(bent, size, draws, attempt)
     endings: list[Any] = [partial(_warmed, *pair) for pair in warming]
     endings += [partial(_tuned, stages[len(warming)]), lambda chains, _: chains]
 
@@ -85,7 +89,9 @@ def sample_in_one_graph(
     """The draws, and which diverged."""
     (start_key, leg_key), size = jax.random.split(key), len(mode.peak.point.z)
     v = jax.random.normal(start_key, (chains, size))
-    shape = len(stages_of(mode.density.funnel is None, size, draws)), chains, 2
+    bent = mode.density.funnel is None
+    keys = jax.random.bits(leg_key, (len(stages_of(bent, size, draws)), chains, 2), "uint32")
     target = Target(mode.density, whiten(mode), precision)
-    trace = first_attempt(target, v, jax.random.bits(leg_key, shape, "uint32"), draws)[1]
+    # A bent posterior often needs a second attempt, and this graph cannot start again.
+    trace = first_attempt(target, v, keys, draws, attempt=int(bent))[1]
     return trace.z, trace.diverging
